@@ -209,7 +209,7 @@ def sbml(rng, folder):
 
 @cache
 def saved_certificates():
-    paths = sorted((Path(__file__).parent / "certificates" / "saved").glob("*.json"))
+    paths = sorted((Path(__file__).parent / "released" / "certificates").glob("*.json"))
     return [json.loads(path.read_text(encoding="utf-8")) for path in paths if path.stat().st_size < 6000]
 
 

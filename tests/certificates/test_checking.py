@@ -13,7 +13,10 @@ import pytest
 import episym
 from episym.proof.kernel.checker import KINDS, digest
 
-SAVED = {path.stem: json.loads(path.read_text()) for path in sorted((Path(__file__).parent / "saved").glob("*.json"))}
+SAVED = {
+    path.stem: json.loads(path.read_text())
+    for path in sorted((Path(__file__).parents[1] / "released" / "certificates").glob("*.json"))
+}
 
 
 def sealed(certificate):
@@ -37,7 +40,7 @@ def places(node, path=()):
 @pytest.mark.parametrize("name", SAVED)
 def test_saved_certificates_stay_valid(name):
     result = episym.check(SAVED[name])
-    assert result.valid, f"{result.message}. If the format has changed, run python tests/certificates/make.py"
+    assert result.valid, result.message
     assert result.verdict == ("refuted" if name.endswith("refuted") else "proved")
     assert result.verdict in repr(result)
 
@@ -125,7 +128,7 @@ def test_the_checker_imports_only_algebra_errors_and_the_grammar():
         "for path in pathlib.Path(sys.argv[1]).glob('*.json'): validate(json.loads(path.read_text()))\n"
         "print(*sys.modules)"
     )
-    command = [sys.executable, "-c", script, Path(__file__).parent / "saved"]
+    command = [sys.executable, "-c", script, Path(__file__).parents[1] / "released" / "certificates"]
     modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     grammar = "grammar|syntax|arithmetic|functions|names|relation|text"
     allowed = rf"episym(\.(errors|algebra(\.\w+)?|proof(\.kernel(\.\w+)?)?|model(\.({grammar}))?))?"

@@ -18,7 +18,7 @@ from episym.proof.kernel.checker import digest, validate
 from episym.proof.kernel.flow import Confinement
 from episym.proof.kernel.limits import RULES
 
-SAVED = Path(__file__).parents[1] / "certificates" / "saved"
+SAVED = Path(__file__).parents[1] / "released" / "certificates"
 SIR = "S = m - b*S*I - m*S; I = b*S*I - (g + m)*I"
 SIS = "S = g*I - b*S*I; I = b*S*I - g*I"
 TRIANGLE = "S = g*(N - S - I) - b*S*I; I = b*S*I - n*I"
