@@ -12,7 +12,7 @@ from pathlib import Path
 import episym
 from episym.files import write_atomic
 from episym.report.language import LANGUAGES
-from episym.report.output import TypesettingError, compile_latex
+from episym.report.render.files import TypesettingError, compile_latex
 
 FAULT = re.compile(r"^Overfull.*|^Missing character.*|^.*(?:undefined references|multiply.defined).*", re.MULTILINE)
 

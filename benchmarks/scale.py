@@ -115,7 +115,7 @@ def _simulation(model: episym.Model) -> Callable[[], bool]:
 
 def child(work: str, name: str, size: str = "") -> None:
     """Print the seconds that one piece of work takes, whether it gave an answer, and the model's count of terms."""
-    for module in ("episym.analysis.overview", "episym.analysis.linearisation"):
+    for module in ("episym.theorems.analyze", "episym.analysis.equilibria.linearisation"):
         importlib.import_module(module)
     start = time.process_time()
     model = globals()[name](int(size)) if size else episym.load(name).plain

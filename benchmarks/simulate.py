@@ -17,7 +17,7 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 
 import episym
-from episym.numerics.dispatch import cores
+from episym.numerics.batches.dispatch import cores
 
 FILE = Path(__file__).with_name("forced_seirs.toml")
 TIMES = np.linspace(0, 3650, 522)

@@ -6,10 +6,10 @@ import sys
 from pathlib import Path
 
 import episym
-from episym.analysis.verification import Verification
 from episym.errors import InputError
 from episym.files import write_atomic
-from episym.formats.certificates import save_certificates
+from episym.theorems.certificates.files import save_certificates
+from episym.theorems.verify import Verification
 
 HERE = Path(__file__).resolve().parent
 MARK = "<!-- rebuild.py writes everything below this line -->\n"

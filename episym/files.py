@@ -1,11 +1,14 @@
 """Writing files so that a failure or an interrupt leaves the old content whole."""
 
+import csv
 import errno
+import io
 import os
 import secrets
 import shutil
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from episym.errors import InputError
 
@@ -54,3 +57,11 @@ def _write(path: Path, content: bytes) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def write_rows(rows: list[list[Any]], path: str | os.PathLike[str] | None) -> str:
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows(rows)
+    if path is not None:
+        write_atomic(path, stream.getvalue())
+    return stream.getvalue()

@@ -21,10 +21,10 @@ from pathlib import Path
 import pytest
 
 import episym
-from episym.analysis.claims import read_claims
-from episym.catalog.verifying import gather
+from episym.claims.reading import read_claims
+from episym.kernel.checker import digest
 from episym.model.grammar import parse, parse_relations
-from episym.proof.kernel.checker import digest
+from episym.theorems.verify import gather
 
 LENGTH = float(os.environ.get("EPISYM_FUZZ", "1"))
 SEED = os.environ.get("EPISYM_FUZZ_SEED", "0")

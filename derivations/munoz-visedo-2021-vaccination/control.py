@@ -7,7 +7,7 @@ The parameter values are for illustration: the thesis gives none.
 import sympy as sp
 
 import episym
-from episym.analysis.study import study
+from episym.structure.study import study
 
 BUDGET = 120.0
 NO_VACCINE = {"zeta": 0, "rho": 0}

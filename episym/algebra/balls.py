@@ -10,7 +10,7 @@ from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 
 from episym.algebra import budget
 from episym.algebra.fraction import Frac, Rational, total
-from episym.algebra.isolation import isolate
+from episym.algebra.real_roots import isolate
 from episym.algebra.ring import Atom, Ring
 from episym.errors import BudgetError
 

@@ -10,14 +10,15 @@ import sympy as sp
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, ZERO, Frac
 from episym.algebra.matrices import Matrix
-from episym.analysis.preparation import with_needed_signs
-from episym.analysis.study import Study, public, study
 from episym.errors import InputError, UndecidedError
+from episym.kernel.signs import NONNEGATIVE, NONZERO
+from episym.model.arguments import public
 from episym.model.model import Model
 from episym.model.relation import Relation
+from episym.model.result import Result
 from episym.model.values import is_false
-from episym.proof.kernel.signs import NONNEGATIVE, NONZERO
-from episym.proof.verdict import Result
+from episym.structure.reductions import with_needed_signs
+from episym.structure.study import Study, study
 
 
 @dataclass(frozen=True, repr=False)

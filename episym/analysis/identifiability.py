@@ -17,11 +17,11 @@ from flint import fmpq
 from episym.algebra import budget, matrices, series
 from episym.algebra.convert import to_frac
 from episym.algebra.ring import Ring
-from episym.analysis.study import public
 from episym.errors import InputError, UndecidedError
+from episym.model.arguments import public
 from episym.model.model import Internals, Model
 from episym.model.names import suggestion
-from episym.proof.verdict import Result
+from episym.model.result import Result
 
 _SPARE_ORDERS = 6  # known initial values are no generic point, so the rank may pause before it grows again
 _POINTS = 3

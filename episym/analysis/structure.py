@@ -1,15 +1,38 @@
 """What the shape of the equations says: conserved totals, infected states and disease-free equilibria."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import sympy as sp
 
 from episym.algebra import matrices
-from episym.analysis import disease_free
-from episym.analysis.results import DiseaseFree
-from episym.analysis.study import Study, public, study
-from episym.analysis.verdicts import relation
 from episym.errors import UndecidedError
+from episym.model.arguments import public
 from episym.model.model import Model
 from episym.model.relation import Relation
+from episym.model.result import Result
+from episym.structure import disease_free
+from episym.structure.context import relation
+from episym.structure.study import Study, study
+
+Point = Mapping[sp.Expr, sp.Expr]
+
+
+@dataclass(frozen=True, repr=False)
+class DiseaseFree(Result):
+    """The nonnegative equilibria without infection. A state that equals itself is free along a continuum."""
+
+    points: tuple[Point, ...]
+    complete: bool
+    """Whether elimination showed that there are no others, for generic parameters."""
+    chosen: Point | None
+    """The one at which R0 is computed; None if none has a living population."""
+    origin: str
+    """Why it was chosen: unique, declared, initial (from the initial state, with the infected returned to the
+    susceptibles where a total is conserved), symbolic (free states stay symbols), populated (it has the most
+    nonzero states), stable (of those, the one that is stable without disease), or none."""
+    conditions: tuple[Relation, ...] = ()
+    """What the parameters must satisfy for it to exist."""
 
 
 def laws_of(current: Study) -> tuple[sp.Expr, ...]:

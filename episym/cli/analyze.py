@@ -36,9 +36,9 @@ def analyze(
     check_options(model, report, certificates)
     loaded = standing(load_model(model, settings), at_time)
 
-    from episym.analysis import overview
-    from episym.report.payload import analysis_payload
+    from episym.report.json_data import analysis_payload
     from episym.report.publish import show
+    from episym.theorems import analyze as overview
 
     try:
         analysis = overview.analyze(loaded, budget=budget)

@@ -31,8 +31,8 @@ from episym.cli.outputs import check_outputs, draw
 from episym.errors import InputError
 
 if TYPE_CHECKING:
-    from episym.analysis.diagram import BifurcationDiagram
-    from episym.analysis.regimes import RegimeMap
+    from episym.analysis.continuation.diagram import BifurcationDiagram
+    from episym.analysis.continuation.regimes import RegimeMap
 
 
 def bifurcate(
@@ -63,7 +63,7 @@ def bifurcate(
         raise InputError("--show and --against do not apply to a map of regimes. Leave them out, or drop --second.")
     check_outputs(model, {"--out": out, "--plot": plot})
 
-    from episym.analysis import diagram, regimes
+    from episym.analysis.continuation import diagram, regimes
     from episym.model.names import suggestion
     from episym.report import publish
 

@@ -32,10 +32,10 @@ def check(
     """
     paths = [path for name in certificates for path in (_files_in(name) if os.path.isdir(name) else [name])]
 
-    from episym.analysis.certified import Check
-    from episym.formats import certificates as files
-    from episym.report.payload import check_payload
+    from episym.report.json_data import check_payload
     from episym.report.publish import show
+    from episym.theorems.certificates import files
+    from episym.theorems.certificates.check import Check
 
     status, results = 0, []
     for path in paths:

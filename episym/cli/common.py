@@ -66,7 +66,7 @@ def standing(model: "Model", time: str | None) -> "Model":
         if model.events:
             print_message("Note: the model is taken as it stands before its events. For a later time, use --at-time.")
         return model
-    from episym.analysis.transformations.moments import at_time
+    from episym.analysis.transformations.at_time import at_time
 
     try:
         return at_time(model, time)

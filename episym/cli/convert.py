@@ -27,7 +27,7 @@ def convert(
 ) -> None:
     """Write a model as TOML, LaTeX, SBML or a NumPy and SciPy script."""
     from episym.catalog.loading import load_file
-    from episym.catalog.saving import format_of, write_model
+    from episym.report.export.model_files import format_of, write_model
 
     format_of(target)
     target = Path(os.path.expanduser(target))

@@ -29,8 +29,8 @@ from episym.cli.outputs import save as save_report
 from episym.errors import InputError
 
 if TYPE_CHECKING:
-    from episym.analysis.fit_tables import PeriodFits
-    from episym.analysis.fitting import Fit
+    from episym.fitting.comparison import PeriodFits
+    from episym.fitting.results import Fit
     from episym.model.model import Model
 
 
@@ -82,11 +82,12 @@ def fit(
         raise InputError("--save writes one model, but --breaks gives one for each period. Give one of them.")
     _check_files(model, data, {"--plot": plot, "--report": report, "--save": save})
 
-    from episym.catalog import fitting, periods
     from episym.catalog.loading import load_file
-    from episym.catalog.saving import write_model
+    from episym.fitting import fit as fitting
+    from episym.fitting import periods
     from episym.formats.cases.reading import read_cases
-    from episym.numerics.observations import accumulated
+    from episym.formats.cases.series import accumulated
+    from episym.report.export.model_files import write_model
     from episym.report.publish import show
 
     loaded = load_model(model)
@@ -153,7 +154,7 @@ def _own_settings(model: "Model", settings: Sequence[str], observed: Mapping[str
 
 
 def _payload(result: "Fit | PeriodFits") -> dict[str, Any]:
-    from episym.analysis.fit_tables import PeriodFits
+    from episym.fitting.comparison import PeriodFits
 
     if isinstance(result, PeriodFits):
         parts = [_payload(each) for each in result.fits]

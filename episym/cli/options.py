@@ -9,7 +9,7 @@ import typer
 from episym.errors import InputError
 
 if TYPE_CHECKING:
-    from episym.numerics.integration import Array
+    from episym.numerics.integrators.backends import Array
 
 
 def _seconds(budget: float) -> float:

@@ -24,8 +24,8 @@ from episym.cli.outputs import check_outputs, draw
 from episym.errors import InputError, UndecidedError
 
 if TYPE_CHECKING:
-    from episym.analysis.seasons.orbits import Orbit
-    from episym.analysis.seasons.stroboscope import Stroboscopic
+    from episym.analysis.periodic.orbits import Orbit
+    from episym.analysis.periodic.stroboscope import Stroboscopic
 
 T = TypeVar("T")
 
@@ -52,7 +52,7 @@ def orbit(
     check_outputs(model, {"--out": out, "--plot": plot})
     if wrong := [item for item in guess or () if "=" not in item]:
         raise InputError(f'--guess "{wrong[0]}" needs a state and a value. Write it as --guess STATE=0.5.')
-    from episym.analysis.seasons import orbits
+    from episym.analysis.periodic import orbits
 
     start = {name.strip(): value for name, _, value in (item.partition("=") for item in guess or ())} or None
     loaded = standing(load_model(model, settings), None)
@@ -84,7 +84,7 @@ def stroboscopic(
     check_points(points, _MAX_POINTS)
     import numpy as np
 
-    from episym.analysis.seasons import orbits, stroboscope
+    from episym.analysis.periodic import orbits, stroboscope
 
     loaded, grid = standing(load_model(model, settings), None), np.linspace(*ends, points)
     if show is not None:

@@ -32,7 +32,7 @@ def check_options(model: str, report: Path | None, certificates: Path | None) ->
     """Refuse, before any work, what could not be written after it."""
     check_outputs(model, {"--report": report})
 
-    from episym.report.output import check_report_path
+    from episym.report.render.files import check_report_path
 
     if report is not None:
         if os.path.isdir(check_report_path(report)):
@@ -64,8 +64,8 @@ class Saved:
 
 def save(result: Any, report: Path | None, certificates: Path | None, lang: str) -> Saved:
     """Write the files. Call it before printing, so that a closed pipe cannot lose them."""
-    from episym.formats.certificates import save_certificates
     from episym.report.publish import write_result
+    from episym.theorems.certificates.files import save_certificates
 
     paths = {} if certificates is None else save_certificates(result, certificates)
     written = None if report is None else write_result(result, report, lang)

@@ -29,7 +29,7 @@ from episym.errors import InputError
 if TYPE_CHECKING:
     from episym.analysis.sweeps.results import Sweep
     from episym.model.model import Model
-    from episym.numerics.designs import Design
+    from episym.numerics.batches.designs import Design
 
 _GRID_POINTS = 11
 _MAX_POINTS = 1_000_000
@@ -79,7 +79,7 @@ def sweep(
         raise InputError("--seed is for random samples. Add --samples N, or leave it out.")
     check_outputs(model, {"--out": out, "--plot": plot})
 
-    from episym.analysis.sweeps import running
+    from episym.analysis.sweeps import sweep as running
 
     loaded = load_model(model, settings)
     design = _design(_ranges(loaded, vary, settings or []), samples, seed or 0, log or [])
@@ -127,7 +127,7 @@ def _ranges(model: "Model", options: list[str], settings: list[str]) -> dict[str
 def _design(ranges: dict[str, _Range], samples: int | None, seed: int, log: list[str]) -> "Design":
     import numpy as np
 
-    from episym.numerics.designs import grid, latin_hypercube
+    from episym.numerics.batches.designs import grid, latin_hypercube
 
     for name in log:
         if name not in ranges or ranges[name].low <= 0:

@@ -44,12 +44,11 @@ def verify(
     """
     check_options(model, report, certificates)
 
-    from episym.analysis.claims import read_claims
-    from episym.analysis.verification import verify_claims
-    from episym.catalog.verifying import gather
+    from episym.claims.reading import read_claims
     from episym.model.names import quote, suggestion
-    from episym.report.payload import verification_payload
+    from episym.report.json_data import verification_payload
     from episym.report.publish import show
+    from episym.theorems.verify import gather, verify_claims
 
     loaded, listed = gather(model)
     note_misprints(loaded)

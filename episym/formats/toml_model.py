@@ -13,9 +13,9 @@ from episym.errors import InputError
 from episym.formats.decoding import read_text
 from episym.formats.latex.files import read_latex, split_label
 from episym.formats.toml_lines import key_lines
+from episym.model.error_places import DeclarationError
 from episym.model.model import Model
 from episym.model.names import quote, suggestion
-from episym.model.places import DeclarationError
 
 _PLAIN_KEYS = ("name", "source", "flows", "assume", "infected", "period", "model")
 _TABLES = ("equations", "define", "new_infections", "disease_free", "functions", "values", "initial")

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Mapping
 import sympy as sp
 
 from episym.errors import InputError
+from episym.model.error_places import DeclarationError, at
 from episym.model.names import quote, suggestion
-from episym.model.places import DeclarationError, at
 from episym.model.relation import Relation, lower_bounds
 from episym.model.symbols import SymbolTable
 from episym.model.text import to_text

@@ -14,14 +14,14 @@ from episym.model.consistency import (
     refuse_negative_bounds,
     require_state,
 )
+from episym.model.contents import Numbers, Structure
+from episym.model.error_places import DeclarationError, at
 from episym.model.events import Event, split_events
+from episym.model.expressions import Reader
 from episym.model.flows import Flow, balance, split_flow
 from episym.model.frozen import FrozenMap
 from episym.model.functions import Unspecified
 from episym.model.names import quote
-from episym.model.parts import Numbers, Structure
-from episym.model.places import DeclarationError, at
-from episym.model.reading import Reader
 from episym.model.relation import Relation, default_positivity
 from episym.model.resolution import expand, expand_relation, require_differentiable, resolve
 from episym.model.symbols import ARGUMENT, TIME, SymbolTable, build_table

@@ -7,9 +7,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from episym.errors import InputError
+from episym.model.error_places import DeclarationError
 from episym.model.flows import Flow, balance
 from episym.model.model import Internals, Model
-from episym.model.places import DeclarationError
 from episym.model.relation import Relation
 from episym.model.symbols import ARGUMENT, convert
 

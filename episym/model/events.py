@@ -7,8 +7,8 @@ from typing import Any
 import sympy as sp
 
 from episym.errors import InputError
+from episym.model.error_places import DeclarationError
 from episym.model.names import quote
-from episym.model.places import DeclarationError
 
 _FORM = 'Give a time and new values, as in {30: {"beta": 0.1}}, or in a file [[events]], time = 30, set = {beta = 0.1}.'
 

@@ -9,13 +9,13 @@ import sympy as sp
 
 from episym import _display
 from episym.errors import InputError
+from episym.model.contents import Numbers, Structure
 from episym.model.declaration import declare, pairs, read_table
 from episym.model.events import Event
+from episym.model.expressions import Reader
 from episym.model.flows import Flow
 from episym.model.frozen import FrozenMap
 from episym.model.names import suggestion
-from episym.model.parts import Numbers, Structure
-from episym.model.reading import Reader
 from episym.model.relation import Relation
 from episym.model.resolution import expand
 from episym.model.symbols import ARGUMENT, TIME, SymbolTable, convert

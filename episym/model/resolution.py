@@ -7,8 +7,8 @@ import sympy as sp
 
 from episym.errors import InputError
 from episym.model.arithmetic import MAX_DEPTH, Refusal, extent, substitute
+from episym.model.error_places import DeclarationError, at
 from episym.model.names import quote
-from episym.model.places import DeclarationError, at
 from episym.model.relation import Relation
 from episym.model.text import to_text
 

@@ -7,10 +7,10 @@ import sympy as sp
 from sympy.core.evalf import PrecisionExhausted
 
 from episym.errors import InputError
+from episym.model.contents import Numbers, Structure
+from episym.model.error_places import DeclarationError, at
 from episym.model.frozen import FrozenMap
 from episym.model.names import quote, suggestion
-from episym.model.parts import Numbers, Structure
-from episym.model.places import DeclarationError, at
 from episym.model.relation import Relation
 from episym.model.resolution import expand, expand_relation, resolve
 from episym.model.text import to_text

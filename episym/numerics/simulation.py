@@ -16,11 +16,11 @@ from episym.errors import InputError
 from episym.files import write_atomic
 from episym.model.model import Model
 from episym.model.names import suggestion
-from episym.numerics import fixed_step
-from episym.numerics.experiment import Batch, Experiment, prepare
-from episym.numerics.integration import MAX_STEPS, Options
+from episym.numerics.batches.experiment import Batch, Experiment, prepare
+from episym.numerics.integrators import fixed_step
+from episym.numerics.integrators.backends import MAX_STEPS, Options
 from episym.numerics.interventions import Schedule, read_schedule
-from episym.numerics.kernels import lambdify
+from episym.numerics.lambdify import lambdify
 
 _NO_SCHEDULE = Schedule()
 

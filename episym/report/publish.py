@@ -8,24 +8,24 @@ from typing import Any
 
 import sympy as sp
 
-from episym.analysis.control_results import Elasticities
-from episym.analysis.diagram import BifurcationDiagram
-from episym.analysis.fit_tables import PeriodFits
-from episym.analysis.fitting import Fit
-from episym.analysis.regimes import RegimeMap
-from episym.analysis.results import Analysis
-from episym.analysis.seasons.orbits import Orbit
-from episym.analysis.seasons.stroboscope import Stroboscopic
-from episym.analysis.verification import Verification
+from episym.analysis.continuation.diagram import BifurcationDiagram
+from episym.analysis.continuation.regimes import RegimeMap
+from episym.analysis.periodic.orbits import Orbit
+from episym.analysis.periodic.stroboscope import Stroboscopic
+from episym.analysis.sensitivity.results import Elasticities
+from episym.fitting.comparison import PeriodFits
+from episym.fitting.results import Fit
 from episym.model.relation import Relation
-from episym.report.assembly import document_of
 from episym.report.document import Document, Equations
+from episym.report.formulas.latex import latex
 from episym.report.language import Phrases
-from episym.report.latex import render_latex
-from episym.report.markdown import render_markdown
-from episym.report.math import latex
-from episym.report.output import Written, check_report_path, write_document
-from episym.report.text import render_text
+from episym.report.render.files import Written, check_report_path, write_document
+from episym.report.render.latex import render_latex
+from episym.report.render.markdown import render_markdown
+from episym.report.render.text import render_text
+from episym.report.views import document_of
+from episym.theorems.results import Analysis
+from episym.theorems.verify import Verification
 
 
 def _is_formula(item: Any) -> bool:
@@ -63,7 +63,7 @@ def _plot(result: Any, lang: str) -> str:
         return ""
     options = {"forecast": 0} if isinstance(result, Fit | PeriodFits) else {}
     # Matplotlib is slow to import, and most reports do without it.
-    from episym.report.html_plots import result_svg
+    from episym.report.render.html_plots import result_svg
 
     return result_svg(result, lang=lang, **options)
 

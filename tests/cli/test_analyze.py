@@ -80,7 +80,7 @@ def test_an_exhausted_budget_still_gives_a_report(cli, tmp_path):
 )
 def test_bad_options_are_refused_before_the_analysis(cli, sir, tmp_path, monkeypatch, options, cure):
     (tmp_path / "folder.tex").mkdir()
-    monkeypatch.setattr("episym.analysis.overview.analyze", None)
+    monkeypatch.setattr("episym.theorems.analyze.analyze", None)
     done = cli("analyze", sir, *options)
     assert (done.status, done.out, cure in done.err) == (2, "", True)
 

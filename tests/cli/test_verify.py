@@ -6,8 +6,8 @@ import pytest
 import sympy as sp
 
 import episym
-from episym.formats.certificates import file_stem
-from episym.report.output import compile_latex
+from episym.report.render.files import compile_latex
+from episym.theorems.certificates.files import file_stem
 
 MODEL = '[equations]\nS = "m - b*S*I - m*S"\nI = "b*S*I - (g + m)*I"\n'
 TRUE = {"kind": "r0", "value": "b/(g + m)"}

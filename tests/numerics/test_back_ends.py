@@ -6,10 +6,10 @@ from scipy.integrate import quad, solve_ivp
 from scipy.stats import poisson
 
 from episym import Model, SimulationError, simulate
-from episym.numerics import integration, lsoda
+from episym.numerics.batches.experiment import prepare
 from episym.numerics.compiled import taylor
-from episym.numerics.experiment import prepare
-from episym.numerics.integration import Options
+from episym.numerics.integrators import backends, lsoda
+from episym.numerics.integrators.backends import Options
 from episym.numerics.interventions import Schedule
 
 T = np.linspace(0, 4, 9)
@@ -94,7 +94,7 @@ CASES = {
 @pytest.fixture
 def no_llvmlite(monkeypatch):
     monkeypatch.setattr(taylor, "is_available", lambda: False)
-    monkeypatch.setattr(integration, "compiled", taylor.compiled.__wrapped__)
+    monkeypatch.setattr(backends, "compiled", taylor.compiled.__wrapped__)
 
 
 @pytest.fixture

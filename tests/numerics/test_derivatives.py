@@ -6,7 +6,7 @@ import sympy as sp
 
 from episym import Model, simulate
 from episym.numerics.codegen import TIME, derivative
-from episym.numerics.kernels import system_of
+from episym.numerics.lambdify import system_of
 
 FORCINGS = [
     "piecewise(4 if mod(t, 1) < 0.3 or 0.45 <= mod(t, 1) < 0.8, 1)",

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from episym import InputError, Model, SimulationError, simulate
-from episym.numerics.kernels import system_of
+from episym.numerics.lambdify import system_of
 
 T = np.linspace(0, 40, 21)
 DECAY = Model({"x": "-k*x"}, values={"k": 0.1}, initial={"x": 1})

@@ -5,9 +5,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from episym import Model, SimulationError, lambdify, simulate, sweep
-from episym.numerics import lsoda
 from episym.numerics.compiled.stiff import compiled_stiff
-from episym.numerics.kernels import system_of
+from episym.numerics.integrators import lsoda
+from episym.numerics.lambdify import system_of
 
 FAST = {"u": "1e7*(1 - u)"}
 

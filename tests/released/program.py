@@ -41,7 +41,7 @@ assert [*map(str, episym.infected_states(model=sir, budget=30))] == ["I"]
 free = found["disease_free"] = episym.disease_free_equilibria(model=sir, budget=30)
 assert [*free.chosen.values()] == [1, 0] and free.complete
 found["next_generation"] = episym.next_generation(model=sir, budget=30)
-assert found["next_generation"].F == sp.Matrix([[beta]])
+assert found["next_generation"].F.tolist() == [[beta]]
 r0 = found["r0"] = episym.r0(model=sir, budget=30)
 assert (r0.expr, r0.value, r0.verdict) == (beta / (gamma + mu), 4, "proved")
 found["equilibria"] = episym.equilibria(model=sir, values={"beta": 1}, budget=30)

@@ -8,11 +8,11 @@ import episym
 from episym.errors import InputError
 from episym.report.bibliography import WORKS
 from episym.report.document import Cite, Document, Table, walk
+from episym.report.formulas.names import escape
 from episym.report.language import LANGUAGES, Phrases, placeholders, table
-from episym.report.latex import render_latex
-from episym.report.names import escape
-from episym.report.output import compile_latex
-from episym.report.text import render_text
+from episym.report.render.files import compile_latex
+from episym.report.render.latex import render_latex
+from episym.report.render.text import render_text
 
 
 def every_sentence(language):

@@ -8,13 +8,13 @@ from episym.catalog.loading import load
 from episym.model.flow_inference import flows_of
 from episym.model.flows import balance
 from episym.model.model import Model
-from episym.report.diagram import label_size, lay_out, trace
 from episym.report.document import Document, Notation
+from episym.report.flow_diagram.layout import label_size, lay_out, trace
 from episym.report.language import Phrases
-from episym.report.latex import render_latex
-from episym.report.output import compile_latex
+from episym.report.render.files import compile_latex
+from episym.report.render.latex import render_latex
+from episym.report.render.text import render_text
 from episym.report.sections.model import model_section, written_last
-from episym.report.text import render_text
 
 
 def routes(model):

@@ -9,11 +9,11 @@ import pytest
 import sympy as sp
 
 import episym
-from episym.analysis.results import Gap
 from episym.model.grammar import parse
 from episym.report.language import LANGUAGES, _entries
-from episym.report.output import compile_latex
 from episym.report.publish import show
+from episym.report.render.files import compile_latex
+from episym.theorems.results import Gap
 
 SIR = {"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"}
 

@@ -9,7 +9,7 @@ import sympy as sp
 import episym
 from episym.algebra.convert import to_frac
 from episym.algebra.ring import Ring
-from episym.proof.kernel import checker
+from episym.kernel import checker
 
 EQUATIONS = {"S": "A + r*S*(1 - S/K) - mu*S - beta*S*I", "I": "beta*S*I - (gamma + mu)*I"}
 ROOT = "sqrt(K^2*(r - mu)^2 + 4*A*K*r)"

@@ -9,24 +9,25 @@ import sympy as sp
 
 from episym.algebra import balls, budget, matrices
 from episym.algebra.fraction import Frac, product
-from episym.analysis.bifurcations.examples import Examples
+from episym.analysis.bifurcations.example_search import Examples
 from episym.analysis.bifurcations.fold import find_fold, regions
 from episym.analysis.bifurcations.multilinear import parameter_slot
 from episym.analysis.bifurcations.results import Bifurcation
-from episym.analysis.bifurcations.threshold import gap, simplest_parameter, solved
-from episym.analysis.endemic import find_endemic
-from episym.analysis.equilibrium_results import EndemicEquilibria
-from episym.analysis.notation import Notation
-from episym.analysis.preparation import accumulators, with_needed_signs, without
-from episym.analysis.study import Study, public, study
+from episym.analysis.bifurcations.solve_r0 import gap, simplest_parameter, solved
+from episym.analysis.equilibria.endemic import find_endemic
+from episym.analysis.equilibria.notation import Notation
+from episym.analysis.equilibria.results import EndemicEquilibria
 from episym.errors import UndecidedError
+from episym.kernel.kinds.bifurcation import Crossing, second_derivative
+from episym.kernel.region import Region
+from episym.kernel.signs import NEGATIVE, POSITIVE
+from episym.model.arguments import public
 from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.model.text import to_text
-from episym.proof.kernel.bifurcation import Crossing, second_derivative
-from episym.proof.kernel.region import Region
-from episym.proof.kernel.signs import NEGATIVE, POSITIVE
-from episym.proof.verdict import Verdict
+from episym.prover.verdict import Verdict
+from episym.structure.reductions import accumulators, with_needed_signs, without
+from episym.structure.study import Study, study
 
 _SHORT_TERMS = 30  # of a formula that needs no names
 _SOLVED_TERMS = 150

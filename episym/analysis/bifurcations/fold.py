@@ -7,16 +7,16 @@ import sympy as sp
 
 from episym.algebra import balls, budget
 from episym.algebra.fraction import Frac, product, total
-from episym.analysis.bifurcations.branches import Diagram, has_other_values
+from episym.analysis.bifurcations.exact_curves import Diagram, has_other_values
 from episym.analysis.bifurcations.results import Fold, FoldPoint
-from episym.analysis.bifurcations.threshold import solved
-from episym.analysis.equilibrium_results import Family
-from episym.analysis.located import BITS
-from episym.analysis.notation import Notation
-from episym.analysis.study import Study
+from episym.analysis.bifurcations.solve_r0 import solved
+from episym.analysis.equilibria.notation import Notation
+from episym.analysis.equilibria.results import Family
 from episym.errors import UndecidedError
+from episym.kernel.signs import POSITIVE
 from episym.model.relation import Relation
-from episym.proof.kernel.signs import POSITIVE
+from episym.structure.solving.enclosures import BITS
+from episym.structure.study import Study
 
 _SHOWN_TERMS = 200
 

@@ -9,18 +9,19 @@ import sympy as sp
 
 from episym.algebra import balls, budget, matrices
 from episym.algebra.fraction import ONE, Frac
-from episym.analysis.bifurcations.branches import Branch, Diagram, has_other_values
-from episym.analysis.bifurcations.lyapunov import first_lyapunov
+from episym.analysis.bifurcations.exact_curves import Branch, Diagram, has_other_values
+from episym.analysis.bifurcations.first_lyapunov import first_lyapunov
 from episym.analysis.bifurcations.multilinear import given_point, parameter_slot
 from episym.analysis.bifurcations.results import Hopf, HopfPoint
-from episym.analysis.located import BITS
-from episym.analysis.notation import Notation
-from episym.analysis.preparation import accumulators, with_needed_signs, without
-from episym.analysis.study import Study, public, study
-from episym.analysis.triangular import Solver
+from episym.analysis.equilibria.notation import Notation
 from episym.errors import InputError, UndecidedError
+from episym.kernel.system import on_level_set
+from episym.model.arguments import public
 from episym.model.model import Model
-from episym.proof.kernel.system import on_level_set
+from episym.structure.reductions import accumulators, with_needed_signs, without
+from episym.structure.solving.enclosures import BITS
+from episym.structure.solving.triangular import Solver
+from episym.structure.study import Study, study
 
 _SHOWN_TERMS = 120
 _SYMBOLIC_ORDER = 5

@@ -6,9 +6,9 @@ from typing import Any
 from episym.algebra import budget, matrices
 from episym.algebra.fraction import ONE, ZERO, Frac
 from episym.algebra.ring import Ring
-from episym.analysis.study import Study
 from episym.errors import InputError, UndecidedError
 from episym.model.names import suggestion
+from episym.structure.study import Study
 
 
 class Derivatives:

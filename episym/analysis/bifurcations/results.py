@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import sympy as sp
 
 from episym.model.relation import Relation
-from episym.proof.verdict import Result, Verdict
+from episym.model.result import Result
+from episym.prover.verdict import Verdict
 
 Point = Mapping[sp.Expr, sp.Expr]
 

@@ -12,21 +12,22 @@ import sympy as sp
 
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, ZERO, Frac
-from episym.analysis.bench import Bench
 from episym.analysis.bifurcations.multilinear import Derivatives, given_point, given_value, level_basis, parameter_slot
 from episym.analysis.bifurcations.results import Sotomayor
-from episym.analysis.bifurcations.threshold import gap, solved
-from episym.analysis.preparation import with_needed_signs
-from episym.analysis.study import Study, public, study
+from episym.analysis.bifurcations.solve_r0 import gap, solved
 from episym.errors import InputError
+from episym.kernel.kinds.bifurcation import sotomayor_values
+from episym.kernel.region import Region
+from episym.kernel.statement import Problem
+from episym.kernel.system import linear_relations, on_level_set
+from episym.model.arguments import public
 from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.model.text import to_text
-from episym.proof.kernel.bifurcation import sotomayor_values
-from episym.proof.kernel.problem import Problem
-from episym.proof.kernel.region import Region
-from episym.proof.kernel.system import linear_relations, on_level_set
-from episym.proof.verdict import Discrepancy, Verdict
+from episym.prover.verdict import Discrepancy, Verdict
+from episym.structure.context import Bench
+from episym.structure.reductions import with_needed_signs
+from episym.structure.study import Study, study
 
 
 class _Singularity:

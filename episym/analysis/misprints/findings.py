@@ -14,7 +14,7 @@ from episym.analysis.misprints.outflows import lasting_outflows
 from episym.analysis.misprints.terms import Ledger
 from episym.errors import BudgetError, InputError
 from episym.model.model import Model
-from episym.proof.verdict import Result
+from episym.model.result import Result
 
 _MOST_FINDINGS = 10
 _SECONDS = 2.0

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from episym.errors import InputError, SimulationError
 from episym.files import write_atomic
 from episym.model.model import Model
-from episym.numerics.ensemble import Ensemble, Outcome, Quantity, summarise
-from episym.numerics.integration import Array
+from episym.numerics.batches.ensemble import Ensemble, Outcome, Quantity, summarise
+from episym.numerics.integrators.backends import Array
 
 _ROWS_AT_ONCE = 10_000
 
@@ -77,7 +77,7 @@ class Sweep:
     @cached_property
     def r0(self) -> Array | None:
         """R0 at each run's values, before any scheduled change. None if it cannot be derived."""
-        from episym.analysis.sweeps.reproduction import r0_of_runs  # the prover is slow to import
+        from episym.analysis.sweeps.r0_of_runs import r0_of_runs  # the prover is slow to import
 
         return r0_of_runs(self._ensemble)
 
@@ -118,7 +118,7 @@ class Sweep:
 
         It measures monotone effects only. Runs whose output is NaN are left out.
         """
-        from episym.numerics.correlation import partial_rank_correlations  # SciPy's statistics are slow to import
+        from episym.numerics.batches.prcc import partial_rank_correlations  # SciPy's statistics are slow to import
 
         values = np.asarray(output)
         if values.shape != (len(self),) or values.dtype.kind not in "biuf":

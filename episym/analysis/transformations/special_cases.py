@@ -7,9 +7,10 @@ import sympy as sp
 
 from episym.algebra import budget as limits
 from episym.algebra.convert import Printer
-from episym.analysis.study import DEFAULT_BUDGET, checked_budget, describe
-from episym.analysis.verification import prove
 from episym.errors import InputError, UndecidedError
+from episym.kernel.seasons import mean, require_periodic
+from episym.kernel.system import System
+from episym.model.arguments import DEFAULT_BUDGET, checked_budget
 from episym.model.consistency import require_state
 from episym.model.declaration import pairs
 from episym.model.draft import Draft, symbols_of
@@ -20,8 +21,8 @@ from episym.model.resolution import expand, expand_relation
 from episym.model.symbols import ARGUMENT, TIME
 from episym.model.text import to_text
 from episym.model.values import is_false, listing
-from episym.proof.kernel.seasons import mean, require_periodic
-from episym.proof.kernel.system import System
+from episym.structure.study import describe
+from episym.theorems.verify import prove
 
 _CLOSED = {"<": "<=", ">": ">="}
 _ROUGH = (sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.Mod)

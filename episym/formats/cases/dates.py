@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from episym.errors import InputError
 from episym.formats.cases.cells import Cell, Place, show
-from episym.numerics.observations import fold
+from episym.formats.cases.series import fold
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",

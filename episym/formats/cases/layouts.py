@@ -11,8 +11,8 @@ import numpy as np
 from episym.errors import InputError
 from episym.formats.cases.cells import Cell, Numbers, Place, Row, is_missing, is_number, show
 from episym.formats.cases.dates import read_dates, spelling
+from episym.formats.cases.series import choices, fold
 from episym.formats.cases.tables import Table, is_value, labels, pick
-from episym.numerics.observations import choices, fold
 
 _UNITS = {
     word: unit

@@ -10,9 +10,9 @@ import numpy as np
 from episym.errors import InputError
 from episym.formats.cases.cells import Numbers
 from episym.formats.cases.layouts import Columns, Request, read_long, read_wide
+from episym.formats.cases.series import Cases, Time
 from episym.formats.cases.sources import read_grid
 from episym.formats.cases.tables import find_table
-from episym.numerics.observations import Cases, Time
 
 _MARKS = {None: None, ".": ".", ",": ",", "point": ".", "comma": ","}
 

@@ -20,8 +20,8 @@ import numpy as np
 
 from episym.errors import InputError, missing_package
 from episym.formats.cases.cells import Cell, Row, clean
+from episym.formats.cases.series import choices, fold
 from episym.formats.decoding import decode, read_bytes
-from episym.numerics.observations import choices, fold
 
 MAX_BYTES = 200_000_000
 MAX_ROWS = 2_000_000

@@ -8,8 +8,8 @@ from itertools import pairwise, takewhile
 from episym.errors import InputError
 from episym.formats.cases.cells import Cell, Row, is_missing, is_number, show
 from episym.formats.cases.dates import spelling
+from episym.formats.cases.series import choices, fold
 from episym.formats.cases.sources import COMMENT, Grid
-from episym.numerics.observations import choices, fold
 
 _SEARCHED = 200
 _SPREADSHEET_ERROR = re.compile(r"#+|#[A-Z/0¡¿]+[!?]|#N/[AD]")

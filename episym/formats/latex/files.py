@@ -9,8 +9,8 @@ from episym.errors import InputError
 from episym.formats.decoding import read_text
 from episym.formats.latex.systems import read_formula, read_system
 from episym.formats.latex.tokens import LatexError
+from episym.model.error_places import DeclarationError
 from episym.model.model import Model
-from episym.model.places import DeclarationError
 
 _TOO_DEEP = "a formula is nested too deeply. Flatten it."
 _FORMULA_KEYS = ("value", "of", "given", "at", "values", "v", "w", "region")

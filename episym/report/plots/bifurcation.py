@@ -8,8 +8,8 @@ import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from episym.analysis.diagram import BifurcationDiagram, Branch
-from episym.analysis.family import Span
+from episym.analysis.continuation.diagram import BifurcationDiagram, Branch
+from episym.analysis.continuation.parameter_family import Span
 from episym.errors import InputError
 from episym.model.names import suggestion
 from episym.report.language import Phrases

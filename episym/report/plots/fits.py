@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from episym.analysis.fit_tables import PeriodFits
-from episym.analysis.fitting import Fit
 from episym.errors import InputError
+from episym.fitting.comparison import PeriodFits
+from episym.fitting.results import Fit
 from episym.model.names import suggestion
 from episym.report.language import Phrases
 from episym.report.plots.style import COLOURS, LEGEND, literal, titled_axes

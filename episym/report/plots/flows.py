@@ -14,10 +14,10 @@ from episym.analysis.structure import infected_states
 from episym.errors import EpisymError, InputError
 from episym.model.flow_inference import flows_of
 from episym.model.model import Model
-from episym.report.diagram import MOST_STATES, MOST_TRANSFERS, label_size, lay_out, trace
 from episym.report.document import Diagram, Notation, Point
+from episym.report.flow_diagram.layout import MOST_STATES, MOST_TRANSFERS, label_size, lay_out, trace
+from episym.report.formulas.latex import latex
 from episym.report.language import Phrases
-from episym.report.math import latex
 from episym.report.plots.style import COLOURS, literal, mathtext, titled_axes
 
 _POINTS_PER_CM = 72 / 2.54

@@ -3,7 +3,7 @@
 import sympy as sp
 from matplotlib.axes import Axes
 
-from episym.analysis.seasons.orbits import Orbit
+from episym.analysis.periodic.orbits import Orbit
 from episym.report.language import Phrases
 from episym.report.plots.style import LEGEND, against_time, label, line_style, titled_axes
 

@@ -11,15 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike, NDArray
 
-from episym.analysis.equilibria import equilibria
-from episym.analysis.equilibrium_results import Equilibrium
-from episym.analysis.plane import Plane, plane_of
+from episym.analysis.equilibria.at_values import equilibria
+from episym.analysis.equilibria.phase_plane import Plane, plane_of
+from episym.analysis.equilibria.results import Equilibrium
 from episym.errors import EpisymError, InputError
 from episym.model.model import Model
 from episym.model.names import suggestion
 from episym.numerics.simulation import simulate
+from episym.report.formulas.latex import symbol_latex
 from episym.report.language import Phrases
-from episym.report.math import symbol_latex
 from episym.report.plots.style import COLOURS, LEGEND, label, literal, mathtext, titled_axes
 
 _MARKS: dict[str, dict[str, Any]] = {

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from episym.analysis.control_results import Elasticities
+from episym.analysis.sensitivity.results import Elasticities
 from episym.errors import InputError
 from episym.report.language import Phrases
 from episym.report.plots.style import COLOURS, FIGURE, label

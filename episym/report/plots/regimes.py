@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.patches import Patch
 
-from episym.analysis.family import Span
-from episym.analysis.regimes import RegimeMap
+from episym.analysis.continuation.parameter_family import Span
+from episym.analysis.continuation.regimes import RegimeMap
 from episym.report.language import Phrases
 from episym.report.plots.bifurcation import MARKS
 from episym.report.plots.style import COLOURS, LEGEND, label, titled_axes
-from episym.report.sections.branches import regime_words
+from episym.report.sections.continuation import regime_words
 
 
 def plot(result: RegimeMap, *, ax: Axes | None = None, lang: str = "en") -> Axes:

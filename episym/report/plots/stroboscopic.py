@@ -4,7 +4,7 @@ import numpy as np
 import sympy as sp
 from matplotlib.axes import Axes
 
-from episym.analysis.seasons.stroboscope import Stroboscopic
+from episym.analysis.periodic.stroboscope import Stroboscopic
 from episym.report.plots.style import COLOURS, label, titled_axes
 
 

@@ -14,8 +14,8 @@ from matplotlib.patches import Patch, Rectangle
 from episym.analysis.structure import infected_states
 from episym.analysis.sweeps.results import Sweep
 from episym.errors import EpisymError, InputError
-from episym.numerics.ensemble import Quantity
-from episym.numerics.integration import Array
+from episym.numerics.batches.ensemble import Quantity
+from episym.numerics.integrators.backends import Array
 from episym.report.language import Phrases
 from episym.report.plots.style import COLOURS, LEGEND, against_time, label, line_style, titled_axes
 

@@ -5,14 +5,14 @@ from typing import Any
 import sympy as sp
 
 from episym.analysis.bifurcations.results import Bifurcation, Hopf, Sotomayor
-from episym.analysis.results import Analysis
 from episym.report.document import Equations, Notation, Ref, Section, Table, chain
 from episym.report.language import Phrases
+from episym.report.proofs.bifurcation import CURVATURE, products
+from episym.report.proofs.statement import monic, reason
 from episym.report.sections.common import R0, Glossary, coordinates, packed, sentences, stop, where
 from episym.report.sections.model import joined
-from episym.report.sections.proof_bifurcation import CURVATURE, products
-from episym.report.sections.statement import monic, reason
 from episym.report.sections.theorems import verdict_block
+from episym.theorems.results import Analysis
 
 
 def _figure(value: float) -> sp.Float:

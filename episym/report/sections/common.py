@@ -6,11 +6,11 @@ from typing import Any
 import sympy as sp
 
 from episym.report.document import Chain, Equations, Formula, Inline, Notation, Paragraph, chain, flatten
-from episym.report.fitting import LINE, is_huge, side_by_side
+from episym.report.formulas.latex import all_names, latex
+from episym.report.formulas.measure import width
+from episym.report.formulas.ordering import name_of
+from episym.report.formulas.page_width import LINE, is_huge, side_by_side
 from episym.report.language import Phrases
-from episym.report.math import all_names, latex
-from episym.report.measure import width
-from episym.report.ordering import name_of
 
 R0 = Notation(r"\mathcal{R}_0", text="R0")
 

@@ -4,14 +4,14 @@ from typing import Any
 
 import sympy as sp
 
-from episym.analysis.equilibrium_results import EndemicEquilibria, Family
+from episym.analysis.equilibria.results import EndemicEquilibria, Family
 from episym.report.document import Items, Paragraph, Section, Theorem, chain, display
-from episym.report.fitting import fresh_names
+from episym.report.formulas.latex import all_names
+from episym.report.formulas.page_width import fresh_names
 from episym.report.language import Phrases
-from episym.report.math import all_names
+from episym.report.proofs.statement import headline, method
 from episym.report.sections.common import Glossary, coordinates, packed, sentences, stop, where
 from episym.report.sections.model import joined
-from episym.report.sections.statement import headline, method
 
 
 def _polynomial(family: Family, taken: list[str]) -> tuple[sp.Expr, list[Any]]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from episym.analysis.equilibrium_results import Equilibria, Equilibrium
+from episym.analysis.equilibria.results import Equilibria, Equilibrium
 from episym.report.document import Formula, Inline, Items, Notation, Section, Table
 from episym.report.language import Phrases
 from episym.report.sections.common import sentences

@@ -4,11 +4,11 @@ from typing import Any
 
 import sympy as sp
 
-from episym.analysis.fit_findings import Finding
-from episym.analysis.fit_tables import Comparison, PeriodFits
-from episym.analysis.fitting import Fit
+from episym.fitting.comparison import Comparison, PeriodFits
+from episym.fitting.findings import Finding
+from episym.fitting.profiles import Interval
+from episym.fitting.results import Fit
 from episym.model.model import Internals
-from episym.numerics.fitting.profiles import Interval
 from episym.report.document import Emphasis, Inline, Items, Notation, Paragraph, Table, chain
 from episym.report.language import Phrases
 from episym.report.sections.common import R0, sentences

@@ -6,9 +6,10 @@ import sympy as sp
 
 from episym.analysis.growth import GrowthRate, LogisticPeak
 from episym.analysis.identifiability import Identifiability
-from episym.report.document import Chain, Equations, Items, Notation, chain, display
+from episym.report.document import Chain, Equations, Notation, chain, display
 from episym.report.language import Phrases
-from episym.report.sections.common import reason, sentences
+from episym.report.sections.common import sentences
+from episym.report.sections.identifiability import identifiability_blocks
 from episym.report.sections.model import joined
 
 GrowthResult = GrowthRate | LogisticPeak | Identifiability
@@ -56,30 +57,7 @@ def _peak(result: LogisticPeak, say: Phrases) -> list[Any]:
     return [say("peak.intro", state=x), Equations(rows, end="."), notes]
 
 
-def _identifiability(result: Identifiability, say: Phrases) -> list[Any]:
-    if result.rank is None:
-        return [say("identifiable.undecided", reason=reason(result.reason, result.message, say))]
-    starts = [x for x in result.free if x in result.states]
-    note = say("identifiable.starts", states=starts) if starts else None
-    about = {"outputs": result.outputs, "rank": result.rank, "size": len(result.free), "names": result.free}
-    if not result.groups:
-        return [sentences(say("identifiable.all", **about), note)]
-    items = [
-        sentences(
-            say("identifiable.group", names=names, count=len(names)),
-            say("identifiable.combinations", combinations=found) if found else None,
-        )
-        for names, found in result.groups
-    ]
-    rest = say("identifiable.rest", names=result.identifiable) if result.identifiable else None
-    return [
-        say(f"identifiable.{'short' if result.verdict == 'refuted' else 'likely'}", **about),
-        Items(items),
-        sentences(rest, note),
-    ]
-
-
 def growth_blocks(result: GrowthResult, say: Phrases) -> list[Any]:
     if isinstance(result, GrowthRate):
         return _growth(result, say)
-    return _peak(result, say) if isinstance(result, LogisticPeak) else _identifiability(result, say)
+    return _peak(result, say) if isinstance(result, LogisticPeak) else identifiability_blocks(result, say)

@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from episym.analysis.equilibrium_results import Hurwitz, Linearisation
+from episym.analysis.equilibria.results import Hurwitz, Linearisation
 from episym.report.document import Equations, Notation, Section, chain, display
 from episym.report.language import Phrases
 from episym.report.sections.common import Glossary, packed

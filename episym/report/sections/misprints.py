@@ -7,7 +7,7 @@ from episym.analysis.misprints.findings import Misprint
 from episym.model.model import Model
 from episym.report.document import Document, Items, Paragraph, Section
 from episym.report.language import Phrases
-from episym.report.text import render_text
+from episym.report.render.text import render_text
 
 
 def misprint_sentence(found: Misprint, say: Phrases) -> Paragraph:

@@ -12,8 +12,8 @@ from episym.model.flow_inference import flows_of
 from episym.model.functions import unspecified
 from episym.model.model import Model
 from episym.model.relation import Relation
-from episym.report.diagram import lay_out
 from episym.report.document import Chain, Equations, Formula, Notation, Paragraph, Ref, Section, Table, chain
+from episym.report.flow_diagram.layout import lay_out
 from episym.report.language import Phrases
 from episym.report.sections.common import sentences
 

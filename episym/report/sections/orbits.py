@@ -3,8 +3,8 @@
 from itertools import groupby
 from typing import Any
 
-from episym.analysis.seasons.orbits import Orbit
-from episym.analysis.seasons.stroboscope import Stroboscopic
+from episym.analysis.periodic.orbits import Orbit
+from episym.analysis.periodic.stroboscope import Stroboscopic
 from episym.report.document import Table
 from episym.report.language import Phrases
 from episym.report.sections.common import sentences

@@ -9,16 +9,17 @@ from typing import Any
 
 import sympy as sp
 
-from episym.analysis.certified import Check
-from episym.analysis.results import Analysis, ReproductionNumber
-from episym.analysis.verification import Verification
-from episym.proof.verdict import Verdict
+from episym.analysis.r0.results import ReproductionNumber
+from episym.prover.verdict import Verdict
 from episym.report.document import Emphasis, Notation, Paragraph, chain
 from episym.report.language import Phrases
-from episym.report.sections import proof_flow, proof_local
+from episym.report.proofs import local, longrun
+from episym.report.proofs.signs import Teller, led
+from episym.report.proofs.statement import prose
 from episym.report.sections.common import packed, reason, sentences
-from episym.report.sections.proof_signs import Teller, led
-from episym.report.sections.statement import prose
+from episym.theorems.certificates.check import Check
+from episym.theorems.results import Analysis
+from episym.theorems.verify import Verification
 
 _TIME = sp.Symbol("t")
 
@@ -70,7 +71,7 @@ def r0(verdict: Verdict, teller: Teller) -> list[Any]:
         pair = [chain(Notation(rf"\bar{{\mathbf{{{x}}}}}", text=f"mean {x}"), "=", m) for x, m in (("F", F), ("V", V))]
         blocks = [prose(blocks, say("seasons.means")), packed(pair)]
     blocks.append(prose(averaging(len(found.infected), say), say("proof.r0.hence")))
-    return [*blocks, *proof_local.comparisons(teller, lambda _: teller.r0)]
+    return [*blocks, *local.comparisons(teller, lambda _: teller.r0)]
 
 
 def averaging(size: int, say: Phrases) -> list[Paragraph]:
@@ -83,21 +84,18 @@ def stability(verdict: Verdict, teller: Teller) -> list[Any]:
     assert found is not None
     stated = "R0" not in teller.story.taken and any((r.lhs, r.rhs) == (sp.Symbol("R0"), 1) for r in verdict.given)
     blocks: list[Any] = [prose(say("seasons.triangular", states=found.infected), say("seasons.floquet", r=teller.r0))]
-    for o in () if stated else proof_local.labelled(teller, "threshold"):
+    for o in () if stated else local.labelled(teller, "threshold"):
         blocks += teller.sign(o, Notation("#1 - 1" if verdict.kind == "unstable" else "1 - #1", [teller.r0]))
     side = say(f"seasons.side.{verdict.kind}", r=teller.r0)
-    rest = [
-        proof_local.eigenvalue_signs(teller, o, "proof.linear.uninfected")
-        for o in proof_local.labelled(teller, "uninfected")
-    ]
+    rest = [local.eigenvalue_signs(teller, o, "proof.linear.uninfected") for o in local.labelled(teller, "uninfected")]
     end = say(f"seasons.so.{verdict.kind}")
     level = say("proof.linear.within") if teller.story.laws and verdict.kind == "stable" else None
     return [*blocks, *led(side, rest), prose(end, level)] if rest else [*blocks, prose(side, end, level)]
 
 
 def periodic_solution(verdict: Verdict, teller: Teller) -> list[Any]:
-    return [*proof_flow.persistent(verdict, teller), teller.say("seasons.fixed_point")]
+    return [*longrun.persistent(verdict, teller), teller.say("seasons.fixed_point")]
 
 
-NARRATORS: dict[str, proof_local.Narrator] = {"r0": r0, "stable": stability, "unstable": stability}
+NARRATORS: dict[str, local.Narrator] = {"r0": r0, "stable": stability, "unstable": stability}
 """In place of those of an autonomous model."""

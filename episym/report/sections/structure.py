@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from episym.analysis.results import Analysis, DiseaseFree
+from episym.analysis.structure import DiseaseFree
 from episym.report.document import Equations, Items, Section, Theorem
 from episym.report.language import Phrases
 from episym.report.sections.common import coordinates, sentences
 from episym.report.sections.model import joined
+from episym.theorems.results import Analysis
 
 
 def _laws(analysis: Analysis, say: Phrases) -> list[Any]:

@@ -2,17 +2,18 @@
 
 from typing import Any
 
-from episym.analysis.results import Analysis, Gap, ReproductionNumber
-from episym.proof.verdict import Verdict
+from episym.analysis.r0.results import ReproductionNumber
+from episym.prover.verdict import Verdict
 from episym.report.document import Emphasis, Inline, Items, Paragraph, Ref, Section, Table, chain
 from episym.report.language import Phrases
+from episym.report.proofs.argument import argument
+from episym.report.proofs.statement import headline, method, statement
 from episym.report.sections.common import R0, Glossary, coordinates, packed, reason, sentences, where
 from episym.report.sections.equilibria import equilibria_lead, equilibria_tables
 from episym.report.sections.model import joined
-from episym.report.sections.proof import argument
-from episym.report.sections.reproduction import assumed, formula_blocks, value
-from episym.report.sections.statement import headline, method, statement
+from episym.report.sections.r0 import assumed, formula_blocks, value
 from episym.report.sections.theorems import grouped
+from episym.theorems.results import Analysis, Gap
 
 _ILL_POSED = ("unbounded", "singular-limit", "discontinuous")
 

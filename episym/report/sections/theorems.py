@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from typing import Any
 
-from episym.analysis.results import Analysis
-from episym.proof.verdict import Verdict
+from episym.prover.verdict import Verdict
 from episym.report.document import Items, Ref, Section, Theorem
 from episym.report.language import Phrases
+from episym.report.proofs.argument import argument
+from episym.report.proofs.statement import headline, statement
 from episym.report.sections.common import reason
-from episym.report.sections.proof import argument
-from episym.report.sections.reproduction import assumed
-from episym.report.sections.statement import headline, statement
+from episym.report.sections.r0 import assumed
+from episym.theorems.results import Analysis
 
 
 def verdict_block(verdict: Verdict, say: Phrases, label: str = "", earlier: Mapping[str, Ref] | None = None) -> Theorem:

@@ -6,14 +6,14 @@ from typing import Any
 
 import sympy as sp
 
-from episym.analysis.verification import Verification
-from episym.proof.verdict import Verdict
+from episym.prover.verdict import Verdict
 from episym.report.document import Code, Emphasis, Inline, Items, Paragraph, Ref, Section, Table, chain
 from episym.report.language import Phrases
+from episym.report.proofs.argument import argument
+from episym.report.proofs.statement import method, statement
 from episym.report.sections.model import model_section
-from episym.report.sections.proof import argument
-from episym.report.sections.statement import method, statement
 from episym.report.sections.theorems import verdict_block
+from episym.theorems.verify import Verification
 
 
 def _subject(verdict: Verdict, say: Phrases) -> Inline:

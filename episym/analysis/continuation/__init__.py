@@ -1,0 +1,1 @@
+"""Bifurcation diagrams and maps of regimes."""

@@ -1,0 +1,232 @@
+"""The equilibria with infection, for symbolic parameters: closed forms, or a polynomial in the force of infection."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import sympy as sp
+
+from episym.algebra import budget
+from episym.algebra.fraction import Frac, product, total
+from episym.analysis.equilibria.counting import Case, point_cases, root_cases, with_exceptions
+from episym.analysis.equilibria.notation import Notation
+from episym.analysis.equilibria.results import EndemicEquilibria, Family
+from episym.errors import BudgetError, UndecidedError
+from episym.kernel.rounded import independent
+from episym.model.arguments import public
+from episym.model.model import Model
+from episym.model.relation import Relation
+from episym.structure.reductions import accumulators, with_needed_signs, without
+from episym.structure.solving.faces import faces, on_face, with_forces
+from episym.structure.solving.linear_stages import abbreviated, by_forces, condense
+from episym.structure.solving.triangular import Component, Solver
+from episym.structure.study import Study, study
+
+_ASYMMETRIC_SECONDS = 1.0  # beyond this, the formulas for unequal patches are too long to read
+
+
+class _Derivation:
+    def __init__(self, current: Study) -> None:
+        self.study, self.ring, self.system = current, current.ring, current.system
+        self.notation = Notation(current)
+        self.signs, self.complete = self.notation.signs, True
+        self.rows = [[self.notation.read(piece.expr) for piece in row] for row in current.structure.pieces]
+
+    def families(self) -> list[Family]:
+        infected, swap = self.study.infected, self.study.swap
+        states, equations = self.system.slots, [*self.system.field, *self.notation.levels]
+        everything = faces(self.signs.region, equations, states, lambda f: self.signs.of(f, states))
+        tasks = [(zero, False) for zero in sorted(everything, key=len) if not set(infected) <= set(zero)]
+        paired = bool(swap) and ([], False) in tasks
+        if paired:
+            tasks = [([], True), *tasks[1:], tasks[0]]
+        found: list[Family] = []
+        obstacle = None
+        for k, (zero, symmetric) in enumerate(tasks):
+            seconds = budget.remaining() * (1.0 if symmetric else 1 / math.sqrt(len(tasks) - k))
+            try:
+                with budget.limit(_ASYMMETRIC_SECONDS if paired and found and not zero else seconds):
+                    for family in self._on_face(zero, symmetric):
+                        found.append(family)
+            except UndecidedError as error:
+                obstacle, self.complete = obstacle or error, False
+        if obstacle and not found:
+            raise obstacle
+        return found
+
+    def _on_face(self, zero: list[int], symmetric: bool) -> Iterator[Family]:
+        ring, system, swap = self.ring, self.system, self.study.swap
+        equal = {i: system.x[j] for i, j in enumerate(swap or ()) if j < i and symmetric}
+        unknowns = [i for i in system.slots if i not in zero and i not in equal]
+
+        def restrict(f: Frac) -> Frac:
+            return on_face(ring, ring.substitute(f, equal), zero)
+
+        try:
+            rows = [[] if i in equal else [restrict(f) for f in row] for i, row in enumerate(self.rows)]
+        except ZeroDivisionError:
+            self.complete = False
+            return
+        field = [total(row) for row in rows]
+        if any(system.varies(Frac.variable(s)) for s in ring.within(*field) if s in ring.atoms):
+            raise UndecidedError("unsolved", "the equilibrium equations are not rational, so they have no closed form")
+        parts, forces, generic = self._solve(rows, [*map(restrict, self.notation.levels)], unknowns)
+        poles = [f.bottom for f in field if not self.signs.of(f.bottom, unknowns)]
+        present = tuple(self.study.model.states[i] for i in self.study.infected if i not in zero)
+        sources = [swap[i] if swap and i in equal else i for i in system.slots]
+        for part in parts:
+            point = [part.value(i) for i in sources]
+            self.signs.proofs, family = [], None
+            if len(part.free) > 1 or (part.free and not part.equations):
+                self.complete = False
+            elif swap and not zero and not symmetric and point == [point[j] for j in swap]:
+                continue
+            elif part.free:
+                family = self._implicit(part, point, forces, None if poles else generic)
+            else:
+                family = self._closed(part, sources, rows, [*generic, *(f.substitute(part.values).top for f in poles)])
+            if family:
+                yield replace(family, present=present, proofs=tuple(self.signs.proofs), symmetric=symmetric)
+
+    def _solve(
+        self, rows: list[list[Frac]], levels: list[Frac], unknowns: list[int]
+    ) -> tuple[list[Component], dict[int, Frac], list[Frac]]:
+        """The components, the forces of infection, and the coefficients that were taken not to be zero."""
+        equations, forces = with_forces(self.ring, rows, unknowns, lambda f: self.signs.of(f, unknowns))
+        slots, name = [*unknowns, *forces], self.notation.name
+        stages = condense(equations, unknowns, slots, name) if self.notation.folded else {}
+        own = {i: equations[i].substitute(stages) for i in unknowns if i not in stages}
+        linear = by_forces(own, lambda f: self.signs.of(f, slots)) if forces else {}
+        others = [f.substitute(stages) for i, f in enumerate(equations) if i not in stages and i not in linear]
+        equations = independent([_evaluated(f, linear) for f in (*others, *levels)])
+        for slot, force in forces.items():
+            top, bottom = (f.substitute(stages) for f in (force.top, force.bottom))
+            if stages:
+                top, bottom = (abbreviated(f, slots, name) or f for f in (top, bottom))
+            equations.append(_evaluated(Frac.variable(slot) * bottom - top, linear))
+        stages = linear | {i: _evaluated(value, linear) for i, value in stages.items()}
+        last = [*forces] or [i for i in unknowns if i in self.study.infected][-1:]
+        solver = Solver(self.ring, lambda f: self.signs.of(f, slots), self.study.gauge, last)
+        parts = solver.solve(equations, [s for s in slots if s not in stages], linear=True)
+        if self.notation.folded and not all(self.ring.unfold(self.notation.opened(f)) for f in solver.generic):
+            raise UndecidedError("unsolved", "the equilibrium equations are degenerate")
+
+        def staged(part: Component) -> Component:
+            return replace(part, values=part.values | {i: _evaluated(v, part.values) for i, v in stages.items()})
+
+        whole = []
+        for part in parts:
+            try:
+                whole.append(replace(staged(part), before=part.before and staged(part.before)))
+            except ZeroDivisionError:  # the states that were eliminated are not determined on this component
+                self.complete = False
+        return whole, forces, solver.generic
+
+    def _counts(self, cases: Sequence[Case]) -> tuple[tuple[tuple[Relation, ...], str], ...]:
+        with budget.apart(max(budget.remaining(), 1.0)):
+            return tuple((tuple(map(self.notation.relation, facts)), number) for facts, number in cases)
+
+    def _closed(
+        self, part: Component, sources: list[int], rows: list[list[Frac]], generic: list[Frac]
+    ) -> Family | None:
+        if not all(part.values.values()) or not all(generic):
+            return None
+        opened = [self.notation.opened(part.value(i)) for i in sources]
+        try:
+            if not all(self.ring.is_zero(total(_evaluated(f, dict(enumerate(opened))) for f in row)) for row in rows):
+                raise UndecidedError("rejected", "a closed form failed its check against the equations")
+        except ZeroDivisionError:
+            return None
+        first = next(filter(None, opened))
+        needed = [*map(self.notation.opened, part.values.values()), *(value / first for value in opened if value)]
+        staged = None
+        if part.before:
+            (slot,) = part.before.free
+            root = part.values[slot]
+            staged = [part.before.value(i) for i in sources], slot, self.notation.opened(root.top) / root.bottom
+            if all(self.signs.of(value, [slot]) > 0 for value in part.before.values.values()):
+                needed = [staged[2]]
+        shown = dict(zip(self.study.model.states, self.notation.written(opened, staged), strict=True))
+        cases: list[Case] | None = []
+        with suppress(BudgetError), budget.limit(0.8 * budget.remaining()):
+            found = point_cases(self.signs, needed, [number.gap for number in self.notation.numbers])
+            cases = found and with_exceptions(self.signs, found, generic, ())
+        return None if cases is None else Family((), shown, counts=self._counts(cases))
+
+    def _implicit(
+        self, part: Component, point: list[Frac], forces: dict[int, Frac], generic: list[Frac] | None
+    ) -> Family | None:
+        (slot,), (poly,) = part.free, part.equations
+        if any(not f or self.signs.of(f, [slot]) < 0 for f in part.values.values()):
+            return None
+        model, notation, meaning = self.study.model, self.notation, forces.get(slot, Frac.variable(slot))
+        own = [name for name in model.definitions if notation.read(name) == meaning]
+        unknown = own[0] if own else notation.symbol("lambda", "x") if slot in forces else notation.symbol("x", "y")
+        *coefficients, constant = poly.coefficients(slot)[::-1]
+        side = 1 if self.study.gauge(coefficients[0]) > 0 else -1
+        coefficients = [c * side for c in (*coefficients, notation.opened(constant))]
+        shown = [*map(notation.expr, coefficients[:-1]), notation.constant_term(coefficients[-1])]
+        rows = [[notation.symbol(f"{letter}_{k}") for k in reversed(range(len(shown)))] for letter in "abdefghpq"]
+        symbols = min(rows, key=lambda row: len(str(row)))
+        names = [Frac.variable(notation.variable(f"coefficient{k}", s)) for k, s in enumerate(symbols)]
+        cases: list[Case] = []
+        with suppress(BudgetError), budget.limit(budget.remaining() / 2):
+            if generic is not None:
+                sure = all(self.signs.of(f, [slot]) > 0 for f in part.values.values())
+                sure = sure and all(self.signs.of(f, [slot]) for f in part.nonzero)
+                found = root_cases(self.signs, coefficients, names)
+                found = [case for case in found if sure or case[1] in ("none", "at-most-two")]
+                cases = with_exceptions(self.signs, found, generic, names)
+        if ([], "none") in cases:
+            return None
+        if any(name.slots & f.slots for name in names for facts, _ in cases for f, _ in facts):
+            notation.names |= dict(zip(symbols, shown, strict=True))
+            shown = list(symbols)
+        variable = notation.variable("unknown", unknown)
+        with budget.apart(max(budget.remaining(), 1.0)):
+            values = (notation.expr(f.substitute({slot: Frac.variable(variable)}), variable) for f in point)
+            where = dict(zip(model.states, values, strict=True))
+            described = model.definitions[unknown] if own else notation.expr(meaning)
+        return Family((), where, unknown, described, tuple(shown), self._counts(cases))
+
+
+def _evaluated(f: Frac, values: dict[int, Frac]) -> Frac:
+    """`f.substitute(values)`, term by term, so that the values' shared denominators cancel early."""
+
+    def polynomial(poly: Frac) -> Frac:
+        return total(c * product(values[s] ** e for s, e in monomial) for monomial, c in poly.collect(values).items())
+
+    if f.slots.isdisjoint(values):
+        return f
+    constant, factors = f.factors()
+    return product(polynomial(poly) ** power for poly, power in factors) * constant
+
+
+def _parts(family: Family) -> Iterator[sp.Expr | Relation]:
+    yield from (*family.point.values(), *family.coefficients, family.meaning or sp.S.Zero)
+    yield from (condition for conditions, _ in family.counts for condition in conditions)
+
+
+def find_endemic(current: Study) -> EndemicEquilibria:
+    if current.model.functions:
+        raise UndecidedError("functions", "this needs a formula for each unspecified function")
+    current.system.require_autonomous()
+    if not current.infected:
+        raise UndecidedError("no-infected", "the model has no infected state. If it should, list them in `infected`")
+    derivation = _Derivation(current)
+    families = derivation.families()
+    names = derivation.notation.used(part for family in families for part in _parts(family))
+    return EndemicEquilibria(tuple(families), names, derivation.complete)
+
+
+@public
+def endemic_equilibria(model: Model) -> EndemicEquilibria:
+    """The endemic and boundary equilibria for symbolic parameters, with proved conditions for their number.
+
+    States on which nothing depends, such as cumulative deaths, are left out.
+
+    >>> endemic_equilibria(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"})).families[0].point
+    {S: 1/R0, I: mu*(R0 - 1)/beta}
+    """
+    return find_endemic(with_needed_signs(without(model, accumulators(study(model))))[0])

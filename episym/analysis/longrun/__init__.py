@@ -1,1 +1,0 @@
-"""The search for proofs about whole solutions: bounds, extinction, persistence and global stability."""

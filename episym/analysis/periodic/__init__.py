@@ -1,0 +1,1 @@
+"""Periodic solutions and stroboscopic diagrams."""

@@ -1,0 +1,1 @@
+"""The basic reproduction number, as a formula or as a number."""

@@ -1,0 +1,218 @@
+"""The next-generation matrix and the basic reproduction number (van den Driessche and Watmough 2002)."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from episym.algebra import balls, budget, matrices
+from episym.algebra.fraction import ZERO, Frac
+from episym.analysis.r0.formula import formula_of
+from episym.analysis.r0.numerical import as_number
+from episym.analysis.r0.results import NextGeneration, ReproductionNumber, Term
+from episym.analysis.structure import find_disease_free, infected_of
+from episym.errors import BudgetError, UndecidedError
+from episym.kernel.kinds.local import uninfected_block
+from episym.kernel.signs import NONNEGATIVE
+from episym.model.arguments import public
+from episym.model.model import Model
+from episym.model.period import symbolic_period
+from episym.model.relation import Relation
+from episym.model.text import to_text
+from episym.prover.verdict import Verdict
+from episym.structure.reductions import with_needed_signs
+from episym.structure.study import Study, require_reach
+
+
+class _LaterChecks(Mapping[str, str]):
+    """The checks, made when first read and in the time that was left then: they can cost more than R0."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._seconds = study, budget.remaining()
+
+    @cached_property
+    def _table(self) -> dict[str, str]:
+        with budget.apart(self._seconds):
+            return _checks(self._study)
+
+    def __getitem__(self, key: str) -> str:
+        return self._table[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table)
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __repr__(self) -> str:
+        return repr(self._table)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (self._table,)
+
+
+def find_next_generation(study: Study, assumed: tuple[Relation, ...], *, lazy: bool = False) -> NextGeneration:
+    threshold, states = study.threshold, study.model.states
+    threshold.r0  # noqa: B018 - the means of a periodic F and V are shown only if they give R0
+    pieces = study.split(threshold.point)
+    F, V, K = (
+        study.matrix(matrices.apply(study.ring.fold, m), names=True) for m in (threshold.F, threshold.V, threshold.K)
+    )
+    used = F.free_symbols | V.free_symbols | K.free_symbols
+    return NextGeneration(
+        infected_of(study),
+        find_disease_free(study),
+        tuple(Term(states[p.state], p.expr, p.new, p.reason) for p in pieces),
+        {name: value for name, value in study.names.items() if name in used},
+        F,
+        V,
+        K,
+        tuple(states[threshold.infected[k]] for k in threshold.entries),
+        _LaterChecks(study) if lazy else _checks(study),
+        assumed,
+        any(p.reason in ("vertical", "shedding") for p in pieces),
+    )
+
+
+def _checks(study: Study) -> dict[str, str]:
+    """A3 holds by construction, and the checker's `Threshold` establishes A4."""
+    system, threshold = study.system, study.threshold
+    new = dict(zip(threshold.infected, threshold.new, strict=True))
+    on_faces = (study.ring.substitute(f - new.get(i, ZERO), {i: ZERO}) for i, f in enumerate(system.field))
+    signs = {"A1": _nonnegative(study, threshold.new), "A2": _nonnegative(study, on_faces)}
+    with budget.limit(budget.remaining() / 3):
+        last = "marginal" if is_marginal(study) else disease_free_stable(study).verdict
+    return {**signs, "A3": "proved", "A4": "proved", "A5": last}
+
+
+def _nonnegative(study: Study, fractions: Iterable[Frac]) -> str:
+    orthant, verdicts = study.region.given((x, NONNEGATIVE) for x in study.system.x), {"proved"}
+    try:
+        with budget.limit(min(1.0, budget.remaining() / 4)):
+            for f in fractions:
+                if not orthant.shows(f, NONNEGATIVE):
+                    verdicts.add(study.holds(f"{to_text(study.expr(f))} >= 0").verdict)
+    except (BudgetError, ZeroDivisionError):
+        verdicts.add("undecided")
+    return next(verdict for verdict in ("refuted", "undecided", "proved") if verdict in verdicts)
+
+
+def r0_value(study: Study) -> float | None:
+    """R0 at the model's values; None if one is missing, or if the disease-free state does not exist there."""
+    ring, threshold = study.ring, study.threshold
+    values = {ring.slot(name.name): study.frac(value) for name, value in study.model.values.items()}
+
+    def number(f: Frac) -> float:
+        value = balls.approximate(ring, ring.substitute(f, values))
+        return math.nan if value.imag else value.real
+
+    with suppress(ZeroDivisionError):
+        if any(number(speed) == 0 for speed in threshold.speeds):
+            return None
+        if all(number(x) >= 0 for x in threshold.point if not ring.symbols(x) - values.keys()):
+            matrix = np.array([[number(f) for f in row] for row in threshold.K])
+            if np.isfinite(matrix).all():
+                closed = number(threshold.r0)
+                return closed if math.isfinite(closed) else float(max(abs(np.linalg.eigvals(matrix))))
+    return None
+
+
+def find_r0(study: Study, assumed: tuple[Relation, ...] = (), *, lazy: bool = False) -> ReproductionNumber:
+    if study.model.autonomous:
+        found = _closed_form(study, assumed, lazy=lazy)
+        return as_number(study.model, study, found)[0] if found.reason in ("time", "size") else found
+    try:
+        period = symbolic_period(study.model)
+    except UndecidedError as error:
+        return ReproductionNumber(None, None, "undecided", reason=error.reason, message=str(error))
+    found = _closed_form(study, assumed, lazy=lazy)
+    found = replace(found, period=period, averaged=found.value)
+    if found.reason != "periodic":
+        return found
+    from episym.analysis.r0.periodic import numerical_r0  # only this needs the integrators
+
+    return numerical_r0(study, found)
+
+
+def without_formula(model: Model, error: BudgetError) -> tuple[ReproductionNumber, tuple[sp.Expr, ...]]:
+    """R0 and the infected states of a model whose exact form could not be set up."""
+    return as_number(model, None, ReproductionNumber(None, None, "undecided", reason=error.reason, message=str(error)))
+
+
+def _closed_form(study: Study, assumed: tuple[Relation, ...], *, lazy: bool) -> ReproductionNumber:
+    try:
+        threshold, formula = study.threshold, formula_of(study)
+        with budget.apart(max(budget.remaining(), 1.0)):
+            result = ReproductionNumber(
+                None, r0_value(study), "proved", next_generation=find_next_generation(study, assumed, lazy=lazy)
+            )
+            if any(study.ring.kind(slot) == "root" for slot in study.ring.within(threshold.r0)):
+                polynomial, minors = formula.polynomial()
+                below = tuple(Relation(minor, ">", sp.S.Zero) for minor in minors)
+                return replace(result, names=formula.names(polynomial, *minors), polynomial=polynomial, threshold=below)
+            expr, states = formula.expand(formula.compact), formula.study.model.states
+            proof = study.decide({"id": "r0", "kind": "r0", "value": to_text(expr)}, explain=False)
+        if proof.verdict != "proved":
+            raise UndecidedError(proof.reason or "rejected", proof.message or "the formula for R0 failed its check")
+        routes = tuple((states[route.entry], states[route.source], share) for route, share in formula.routes)
+        names = formula.names(formula.compact, *(share for *_, share in routes))
+        return replace(result, expr=expr, compact=formula.compact, names=names, routes=routes, proof=proof)
+    except UndecidedError as error:
+        return ReproductionNumber(None, None, "undecided", reason=error.reason, message=str(error))
+
+
+@public
+def next_generation(model: Model) -> NextGeneration:
+    """F, V and the next-generation matrix, with the reason for each term's side.
+
+    Raises `UndecidedError` where there is none, as for a model without a disease-free equilibrium.
+    """
+    return find_next_generation(*with_needed_signs(model))
+
+
+@public
+def r0(model: Model) -> ReproductionNumber:
+    """The basic reproduction number: the spectral radius of the next-generation matrix.
+
+    For a periodic model it is that of Wang and Zhao (2008): a formula where averaging is exact, or else a number.
+    A model with values also gets a number where the formula is out of reach within `budget` seconds.
+
+    >>> r0(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"})).expr
+    beta/(gamma + mu)
+    """
+    try:
+        require_reach(model)
+        prepared = with_needed_signs(model)
+    except BudgetError as error:
+        return without_formula(model, error)[0]
+    return find_r0(*prepared, lazy=True)
+
+
+def is_marginal(study: Study) -> bool:
+    """Whether the disease-free state lies on a continuum even within the level set of the conservation laws."""
+    try:
+        block = matrices.apply(study.threshold.at, uninfected_block(study.threshold, study.laws))
+        return not matrices.determinant(block)
+    except UndecidedError:
+        return False
+
+
+def beyond_threshold(study: Study, op: str) -> list[str]:
+    """The hypothesis that compares R0 with 1."""
+    system = study.system
+    if "R0" not in (*system.states, *system.parameters, *system.definitions):
+        return [f"R0 {op} 1"]
+    try:
+        return [f"{to_text(study.expr(study.threshold.r0))} {op} 1"]
+    except UndecidedError:
+        return []
+
+
+def disease_free_stable(study: Study) -> Verdict:
+    kind = "resists" if is_marginal(study) else "stable"
+    return study.decide({"id": "dfe-local", "kind": kind, "at": "disease-free", "given": beyond_threshold(study, "<")})

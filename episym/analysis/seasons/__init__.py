@@ -1,1 +1,0 @@
-"""Models that depend periodically on the time."""

@@ -1,0 +1,1 @@
+"""How R0 responds to parameters: elasticities, critical values and the impact of a measure."""

@@ -1,0 +1,1 @@
+"""Reading one claim, and deciding it."""

@@ -1,0 +1,179 @@
+"""Turn the outcome of a decision into a verdict in SymPy terms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from episym.algebra import balls, budget, matrices
+from episym.algebra.fraction import Frac
+from episym.claims import hints
+from episym.errors import BudgetError, UndecidedError
+from episym.kernel.region import Fact, Region
+from episym.kernel.rounded import Spectrum
+from episym.kernel.signs import NEGATIVE, NONZERO, OPERATORS, POSITIVE
+from episym.kernel.spectra import Stable, Unstable, blocks_of, conditions
+from episym.kernel.statement import Problem
+from episym.kernel.steps import Goal, Sign, UnprovedError
+from episym.model.relation import Relation
+from episym.prover.decision import Outcome
+from episym.prover.faces import on_face
+from episym.prover.signs.search import Prover
+from episym.prover.verdict import Discrepancy, Verdict
+from episym.structure.context import relation
+
+if TYPE_CHECKING:
+    from episym.structure.context import Bench
+
+SHOWN_TERMS = 120
+
+
+def decide(bench: Bench, claim: Mapping[str, Any], *, explain: bool, refute: bool = True) -> Verdict:
+    if claim.get("at") == "endemic":
+        if not bench.infected:
+            obstacle = UndecidedError("no-infected", "the model has no infected state, so nothing is endemic")
+            return present(bench, claim, Outcome("undecided", obstacle=obstacle))
+        claim = {**claim, "infected": [bench.system.states[i] for i in bench.infected]}
+    elif claim["kind"] == "globally_stable" and not isinstance(claim["at"], str):
+        claim = {**claim, "infected": [bench.system.states[i] for i in bench.infected]}
+    outcome = bench.workshop.decide(claim, refute=refute, hints=hints)
+    if outcome.obstacle and outcome.obstacle.reason == "periodic" and (other := _presuming(bench, claim)):
+        claim, outcome = other, bench.workshop.decide(other, refute=False)
+    verdict = present(bench, claim, outcome)
+    if not explain or verdict.verdict == "proved":
+        return verdict
+    from episym.theorems.explain.explain import explained  # it rests on analyses that rest on this module
+
+    return explained(bench, verdict, outcome)
+
+
+def _presuming(bench: Bench, claim: Mapping[str, Any]) -> Mapping[str, Any] | None:
+    """The claim with R0 < 1 or R0 > 1 as a hypothesis that needs no formula for R0."""
+    sides = {
+        text: "R0 " + text.replace(" ", "")[2] + " 1"
+        for text in claim.get("given", ())
+        if text.replace(" ", "") in ("R0<1", "R0>1")
+    }
+    if (
+        len(sides) != 1
+        or claim.get("at") != "disease-free"
+        or "R0" in (*bench.system.parameters, *bench.system.definitions)
+    ):
+        return None
+    return {
+        **claim,
+        "given": [text for text in claim["given"] if text not in sides],
+        "presume": next(iter(sides.values())),
+    }
+
+
+def present(bench: Bench, claim: Mapping[str, Any], outcome: Outcome) -> Verdict:
+    stated = [*filter(None, [claim.get("presume")]), *claim.get("given", ())]
+    given = tuple(relation for text in stated for relation in bench.system.relations(text))
+    verdict = Verdict(claim["id"], claim["kind"], outcome.verdict, claim, given, certificate=outcome.certificate)  # type: ignore[arg-type]
+    problem, point = outcome.problem, outcome.point
+    with budget.apart(10):
+        if problem is not None:
+            needed = problem.derived.conditions if problem.derived else []
+            given += tuple(relation(bench, (problem.apart(f), mask)) for f, mask in needed)
+            verdict = replace(verdict, given=given, nonzero=tuple(map(bench.expr, _may_vanish(bench, problem))))
+        if point is None:
+            return _undecided(bench, verdict, outcome)
+        shown = {
+            slot: value
+            for slot, value in point.fixed.items()
+            if bench.ring.is_number(value) and slot not in bench.ring.atoms
+        }
+        numbers = {sp.Symbol(str(bench.ring.meanings[slot])): bench.expr(shown[slot]) for slot in sorted(shown)}
+        if outcome.goal is None:
+            shows = problem is None or (problem.is_testable and problem.admits(point))
+            return replace(verdict, example=numbers) if shows else verdict
+        found = _discrepancy(bench, outcome.goal, point)
+        if found.what == "other-equilibrium" and claim["at"] == "disease-free":
+            states = tuple(map(sp.Symbol, bench.system.states))
+            other = {state: numbers.pop(name) for state, name in zip(states, found.where, strict=True)}
+            numbers, found = numbers | other, replace(found, where=states)
+        return replace(verdict, witness=numbers, discrepancy=found)
+
+
+def _may_vanish(bench: Bench, problem: Problem) -> list[Frac]:
+    """The factors, in the parameters alone, of the statement's denominators that are not shown to be nonzero."""
+    facts = [(f, mask) for f, mask in problem.hypotheses if mask != NONZERO and not bench.system.varies(f)]
+    factors = {p: None for f in problem.divisors for p, e in f.factors()[1] if e > 0 and not bench.system.varies(p)}
+    region, prover = Region(bench.ring, problem.values).given(facts), Prover(bench.workshop.codec)
+    short = region.without(poly for poly in region.facts if poly.size > 6)
+
+    def is_nonzero(poly: Frac) -> bool:
+        with suppress(BudgetError, ZeroDivisionError), budget.limit(0.3):
+            return region.shows(region.pull(poly), NONZERO) or prover.prove(short, Sign(poly, NONZERO), [0]) is not None
+        return False
+
+    return [poly for poly in factors if poly.size <= SHOWN_TERMS and not is_nonzero(poly)]
+
+
+def _undecided(bench: Bench, verdict: Verdict, outcome: Outcome) -> Verdict:
+    obstacle, condition = outcome.obstacle, None
+    assert obstacle is not None
+    if isinstance(obstacle, UnprovedError):
+        with suppress(BudgetError, ZeroDivisionError), budget.limit(1):
+            region = outcome.problem.region() if outcome.problem and obstacle.region.changes else obstacle.region
+            condition = remaining_condition(bench, region, obstacle.goal)
+    evidence = "no-counterexample" if outcome.searched else ""
+    return replace(verdict, reason=obstacle.reason, message=str(obstacle), condition=condition, evidence=evidence)
+
+
+def open_facts(region: Region, goal: Goal) -> list[Fact]:
+    """The parts of a goal that are not evident, without their evident factors."""
+    if isinstance(goal, Stable):
+        blocks = blocks_of(matrices.apply(region.pull, goal.matrix))
+        goals = [c for _, block in blocks if len(block) <= 4 for c in conditions(region, block, "lienard")]
+    else:
+        goals = [goal] if isinstance(goal, Sign) else []
+    pulled = [(sign.current(region), sign.mask) for sign in goals]
+    return [(region.core(f), mask) for f, mask in pulled if not region.shows(f, mask)]
+
+
+def is_private(bench: Bench, f: Frac) -> bool:
+    """Whether `f` has a variable that only a proof knows."""
+    return any("#" in str(bench.ring.meanings[slot]) for slot in bench.ring.symbols(f))
+
+
+def remaining_condition(bench: Bench, region: Region, goal: Goal) -> Relation | None:
+    facts = [(f, mask) for f, mask in open_facts(region, goal) if f.slots]
+    if not facts or facts[-1][0].size > SHOWN_TERMS or is_private(bench, facts[-1][0]):
+        return None
+    f, mask = facts[-1]
+    return relation(bench, (-f, POSITIVE) if mask == NEGATIVE else (f, mask))
+
+
+def _discrepancy(bench: Bench, goal: Goal, point: Region) -> Discrepancy:
+    def at(f: Frac) -> sp.Expr:
+        return bench.expr(bench.ring.reduce(point.pull(f)))
+
+    what, *rest = getattr(goal, "label", ("relation",))
+    if isinstance(goal, Stable) and not Stable(goal.matrix).fails(point):
+        what = "curve"  # no Hurwitz condition is reversed
+    if isinstance(goal, Stable | Unstable | Spectrum):
+        numbers = [[balls.approximate(bench.ring, point.pull(f)) for f in row] for row in goal.matrix]
+        spectrum = np.linalg.eigvals(np.array(numbers).real) if numbers else np.zeros(0)
+        return Discrepancy(what, eigenvalues=tuple(sorted(map(complex, spectrum), key=lambda z: (-z.real, -z.imag))))
+    if not isinstance(goal, Sign):
+        return Discrepancy(what)
+    if what == "equal":
+        (what, *where), stated, truth = rest
+        where = [k + 1 for k in where] if what == "entry" else where
+        return Discrepancy(what, tuple(where), at(stated), at(truth))
+    if what == "relation":
+        return Discrepancy(what, (), at(rest[1]), at(rest[2]), rest[0].op)
+    if what == "other-equilibrium":
+        return Discrepancy(what, tuple(map(bench.expr, rest[0])))
+    if what == "face":
+        rate = bench.expr(on_face(bench.system, Region(bench.ring), rest[0], goal.f))
+        return Discrepancy(what, (bench.expr(rest[0]),), at(goal.f), sp.S.Zero, ">=", details={"rate": rate})
+    where = [sp.Symbol(bench.system.states[k]) for k in rest] if what == "equilibrium" else rest
+    return Discrepancy(what, tuple(where), at(goal.f), sp.S.Zero, OPERATORS[goal.mask])

@@ -1,0 +1,54 @@
+"""Uniform persistence, constant totals, and Dulac's criterion for what is left in the plane."""
+
+from collections.abc import Sequence
+
+from episym.algebra import matrices
+from episym.algebra.fraction import ONE, ZERO
+from episym.claims.methods.planner import Planner
+from episym.errors import UndecidedError
+from episym.kernel.rules.base import Limit
+from episym.kernel.signs import POSITIVE
+from episym.kernel.spectra import off_diagonal
+from episym.kernel.statement import presumes
+from episym.kernel.steps import Sign
+
+
+def persist(planner: Planner, limit: Limit, wanted: Sequence[int]) -> Limit:
+    """Move to the attractor of the positive solutions, and show there that the `wanted` states are positive."""
+    problem, threshold = limit.flow.problem, limit.flow.problem.derived or planner.study.threshold
+    if problem.derived is None and threshold.free:
+        raise UndecidedError("unproved", "the disease-free state is not fixed")
+    point = [planner.pull(limit.flow.constant(f) if problem.derived else f) for f in threshold.point]
+    blocks = matrices.components(threshold.block)
+    members = [threshold.infected[k] for k in blocks[0]]
+    by_r0 = (
+        presumes(problem, POSITIVE)
+        or problem.derived
+        and planner.shows(limit.full, limit.flow.constant(threshold.r0) - 1, POSITIVE)
+    )
+
+    def on_face(face: Limit, goals: Sequence[Sign]) -> None:
+        planner.end(planner.remainder(face, point, members, centred=False), goals)
+
+    for link in off_diagonal(matrices.submatrix(threshold.block, blocks[0])) if by_r0 and problem.derived else ():
+        # With a bound such as eta <= 1, only R0 > 1 says that a link is not zero.
+        rate = limit.flow.constant(link)
+        if not planner.shows(limit.constants, rate, POSITIVE) and planner.shows(limit.full, rate, POSITIVE):
+            limit = planner.offer(limit, planner.lemma(rate)) or limit
+    step = {"rule": "persist", "states": planner.names(members), "point": planner.texts(point)}
+    limit = planner.take(limit, {**step, "test": "r0" if by_r0 else "determinant"}, on_face)
+    needed = planner.core(wanted, planner.field)
+    return positives(planner, limit, sorted(needed, key=lambda i: i not in members))
+
+
+def positives(planner: Planner, limit: Limit, members: Sequence[int]) -> Limit:
+    """Show of as many of these states as possible that they are positive, first of those with a steady inflow."""
+
+    def absent(subset: Limit, goals: Sequence[Sign]) -> None:
+        planner.settle(subset, goals, (planner.constant(x, ZERO) for x in planner.x))
+
+    order = sorted(members, key=lambda i: ONE not in planner.terms[i])
+    for _ in range(2):
+        for i in (i for i in order if not limit.region.shows(planner.x[i], POSITIVE)):
+            limit = planner.offer(limit, {"rule": "positive", "state": planner.system.states[i]}, absent) or limit
+    return limit

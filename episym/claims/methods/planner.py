@@ -1,0 +1,232 @@
+"""Tries steps of an argument with the checker's own rules, and keeps those whose obligations have proofs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from episym.algebra import budget, matrices
+from episym.algebra.fraction import ONE, ZERO, Frac, total
+from episym.errors import BudgetError, CertificateError, UndecidedError
+from episym.kernel.flow import Flow, is_affine
+from episym.kernel.region import Region
+from episym.kernel.rules.base import Limit
+from episym.kernel.rules.table import RULES
+from episym.kernel.signs import NONNEGATIVE, POSITIVE
+from episym.kernel.steps import Goal, Sign, Step, UnprovedError
+from episym.prover.decision import Seeker
+from episym.prover.sampling import Cloud
+from episym.prover.signs.search import Prover
+from episym.prover.witnesses.search import Search
+from episym.structure.implied_compartments import implied_compartments
+
+if TYPE_CHECKING:
+    from episym.structure.study import Study
+
+T = TypeVar("T")
+Terms = dict[Frac, Frac]  # a function of the states alone, such as S I/N, and its coefficient
+Inner = Callable[[Limit, Sequence[Sign]], object]
+
+_OBLIGATION_SECONDS = 2.0
+_DRAWS = 200
+
+
+class Planner(Seeker):
+    def __init__(self, study: Study, flow: Flow) -> None:
+        super().__init__(Prover(study.workshop.codec), 2)
+        self.study, self.flow, self.system, self.ring = study, flow, flow.system, flow.ring
+        self.pull = Region(self.ring, flow.problem.values).pull
+        self.field = [self.pull(f) for f in self.system.field]
+        self.x, self.star = self.system.x, [self.pull(value) for value in flow.star]
+        self.split = study.structure.opened
+        self.obstacle: UndecidedError | None = None
+        self.tight: set[Frac] = set()  # constants that were shown to be nonnegative, but not positive
+        self._searches: dict[Region, Search] = {}
+
+    def require(self, region: Region, goal: Goal) -> None:
+        with budget.limit(_OBLIGATION_SECONDS):
+            super().require(region, goal)
+
+    def attempt(self, region: Region, goal: Goal) -> bool:
+        if isinstance(goal, Sign) and goal.mask == POSITIVE and goal.f in self.tight:
+            self.proofs.append(None)
+            return False
+        return super().attempt(region, goal)
+
+    def shows(self, region: Region, f: Frac, mask: int) -> bool:
+        """Whether there is a quick proof. It is not recorded."""
+        with suppress(BudgetError), budget.limit(_OBLIGATION_SECONDS / 4):
+            return self.prover.prove(region, Sign(f, mask), [0]) is not None
+        budget.check()
+        return False
+
+    def seems_negative(self, region: Region, f: Frac) -> bool:
+        """Whether `f` is negative somewhere, as a guide that saves the search for a proof."""
+        if region not in self._searches:
+            unknowns = self.ring.symbols(*self.star, *self.field, *region.facts)
+            self._searches[region] = Search(region, sorted(unknowns - region.fixed.keys()))
+        with suppress(BudgetError), budget.limit(_OBLIGATION_SECONDS / 4):
+            return self._searches[region].seems_broken(Sign(f, NONNEGATIVE))
+        return False
+
+    def trying(self, attempt: Callable[[], T]) -> T | None:
+        """The result of `attempt`. If it fails, what it recorded is taken back."""
+        mark = len(self.proofs)
+        try:
+            return attempt()
+        except (UndecidedError, CertificateError, ZeroDivisionError) as error:
+            del self.proofs[mark:]
+            self.obstacle = error if isinstance(error, UnprovedError) else self.obstacle
+        budget.check()
+        return None
+
+    @contextmanager
+    def hurried(self) -> Iterator[None]:
+        """For probes, most of which fail."""
+        efforts, self.efforts = self.efforts, 1
+        try:
+            yield
+        finally:
+            self.efforts = efforts
+
+    def take(self, limit: Limit, step: Step, inner: Inner | None = None) -> Limit:
+        """Apply a rule. `inner` argues on the subset that the rule raises, if any."""
+        self.proofs.append(step)
+        deduction = RULES[step["rule"]](limit, step, self)
+        if deduction.subset is not None:
+            assert inner is not None
+            inner(deduction.subset, deduction.goals)
+        return deduction.after
+
+    def offer(self, limit: Limit, step: Step, inner: Inner | None = None) -> Limit | None:
+        return self.trying(lambda: self.take(limit, step, inner))
+
+    def end(self, limit: Limit, goals: Sequence[Sign]) -> Limit:
+        self.proofs.append({"rule": "end"})
+        for goal in goals:
+            self.require(limit.region, goal)
+        return limit
+
+    def settle(self, limit: Limit, goals: Sequence[Sign], steps: Iterable[Step]) -> None:
+        """Find functions that are constant, and differentiate them, until the goals follow."""
+        pending = list(steps)
+        with self.hurried():
+            while not self.trying(lambda: self.end(limit, goals)):  # noqa: B023
+                taken = ((step, after) for step in pending if (after := self.offer(limit, step)))
+                if (found := next(taken, None)) is None:
+                    break
+                pending.remove(found[0])
+                limit = found[1]
+            else:
+                return
+        self.end(limit, goals)
+
+    def starred(self, f: Frac) -> Frac:
+        """The value at the statement's point."""
+        return self.pull(self.flow.starred(f))
+
+    def constant(self, g: Frac, value: Frac, **options: bool) -> Step:
+        return {"rule": "constant", "of": self.codec.encode(g), "value": self.codec.encode(value), **options}
+
+    def lemma(self, f: Frac, sign: str = ">") -> Step:
+        return {"rule": "lemma", "that": self.codec.encode(f), "sign": sign}
+
+    def names(self, members: Iterable[int]) -> list[str]:
+        return [self.system.states[i] for i in members]
+
+    def texts(self, fractions: Iterable[Frac]) -> list[str]:
+        return [self.codec.encode(f) for f in fractions]
+
+    def states_in(self, *fractions: Frac) -> set[int]:
+        return self.ring.within(*fractions).intersection(self.system.slots)
+
+    @cached_property
+    def terms(self) -> list[Terms]:
+        """Each equation's terms, with like ones added."""
+        return [add(self.split(self.pull(piece.value)) for piece in row) for row in self.study.structure.pieces]
+
+    @cached_property
+    def implied(self) -> list[Frac]:
+        """The compartments, such as N - S - I, that are not states."""
+        return implied_compartments(self.study)
+
+    @cached_property
+    def _typical(self) -> Cloud:
+        """The study's typical point or, if a compartment of the statement's point is negative there, a nearby one."""
+        rng, known = np.random.default_rng(0), self.study.typical
+        values = {slot: known.variable(slot) for slot in map(self.ring.slot, self.system.parameters)}
+        free = sorted(self.ring.symbols(*self.x, *self.star, *self.field) - values.keys())
+        values |= {slot: rng.uniform(0.5, 1.5, 1) for slot in free}
+        spread = np.linspace(0, 2, _DRAWS)
+        draws = {slot: value * np.exp(spread * rng.standard_normal(_DRAWS)) for slot, value in values.items()}
+        cloud = Cloud(self.ring, _DRAWS, draws)
+        amounts = [ONE, *self.star, *map(self.starred, self.implied)]
+        best = int(np.argmax(np.all([cloud.value(f) > 0 for f in amounts if f], axis=0)))
+        return Cloud(self.ring, 1, {slot: value[best : best + 1] for slot, value in draws.items()})
+
+    def gauge(self, f: Frac) -> float:
+        """The value at one typical point, as a guide."""
+        return float(np.nan_to_num(self._typical.value(f)[0]))
+
+    def core(self, members: Iterable[int], field: Sequence[Frac]) -> list[int]:
+        """The smallest closed subsystem with these states."""
+        found = set(members)
+        while more := self.states_in(*(field[i] for i in found)) - found:
+            found |= more
+        return sorted(found)
+
+    def remainder(self, limit: Limit, point: Sequence[Frac], known: Iterable[int], *, centred: bool) -> Limit:
+        """Once the `known` states are at `point`, bring the others there, a linear or scalar block at a time."""
+        values = {i: point[i] for i in known}
+        while rest := [i for i in self.system.slots if i not in values]:
+            order = [*rest, *values]
+            rows, pivots, _ = matrices.echelon(
+                matrices.submatrix(self.flow.problem.laws, range(len(self.flow.level)), order), len(rest)
+            )
+            offsets = [self.x[i] - point[i] if i in rest else ZERO for i in order]
+            implied = {
+                rest[p]: self.x[rest[p]] - matrices.dot(row, offsets) for p, row in zip(pivots, rows, strict=False)
+            }
+            free = [i for i in rest if i not in implied]
+            if not free:
+                break
+            rates = {i: self.ring.substitute(self.field[i], values | implied) for i in free}
+            block = free
+            if not all(is_affine(self.system, f) for f in rates.values()):
+                pattern = [[j in self.states_in(rates[i]) for j in free] for i in free]
+                block = [free[k] for k in matrices.components(pattern)[0]]
+            gaps = [self.x[i] - point[i] for i in block]
+            if all(is_affine(self.system, rates[i]) for i in block):
+                matrix = [self.texts(self.ring.diff(rates[i], j) for j in block) for i in block]
+                step = {"rule": "linear", "functions": self.texts(gaps), "matrix": matrix, "centred": centred}
+                limit = self.take(limit, step)
+            else:
+                for side in (1, -1):
+                    limit = self.take(limit, {"rule": "bound", "functions": self.texts(g * side for g in gaps)})
+            values |= {i: point[i] for i in block}
+        return limit
+
+
+def add(parts: Iterable[Terms]) -> Terms:
+    whole: Terms = {}
+    for part in parts:
+        for shape, coefficient in part.items():
+            whole[shape] = whole.get(shape, ZERO) + coefficient
+    return {shape: coefficient for shape, coefficient in whole.items() if coefficient}
+
+
+def fixing(planner: Planner, i: int, values: Mapping[int, Frac]) -> Terms:
+    """The terms of an equation, with some states at these values."""
+    return add(planner.split(planner.ring.substitute(shape, values) * c) for shape, c in planner.terms[i].items())
+
+
+def scaled(terms: Terms, factor: Frac) -> Terms:
+    return {shape: coefficient * factor for shape, coefficient in terms.items()}
+
+
+def value_of(terms: Terms) -> Frac:
+    return total(shape * coefficient for shape, coefficient in terms.items())

@@ -1,0 +1,1 @@
+"""Fitting a model to case data: curves, losses, the search, intervals and comparisons."""

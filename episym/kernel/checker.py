@@ -1,0 +1,125 @@
+"""The checker: it rebuilds a statement from a certificate and replays its proof or tests its witness."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from episym.errors import BudgetError, CertificateError, EpisymError
+from episym.kernel.codec import Codec
+from episym.kernel.functions import requirements
+from episym.kernel.kinds import bifurcation, local, longrun
+from episym.kernel.kinds.local import Meaning
+from episym.kernel.region import Region
+from episym.kernel.statement import Problem
+from episym.kernel.steps import Oracle, Sign, insist
+from episym.kernel.system import System
+from episym.kernel.threshold import Threshold
+
+FORMAT, VERSION = "episym-certificate", 1
+
+KINDS: dict[str, Callable[[Problem], Meaning]] = {
+    "r0": local.r0,
+    "equilibrium": local.equilibrium,
+    "jacobian": local.jacobian,
+    "eigenvalues": local.eigenvalues,
+    "charpoly": local.charpoly,
+    "stable": longrun.stable,
+    "unstable": longrun.unstable,
+    "resists": local.resists,
+    "holds": local.holds,
+    "derivative": local.derivative,
+    "invariant": longrun.invariant,
+    "lyapunov": longrun.lyapunov,
+    "divergence": longrun.divergence,
+    "globally_stable": longrun.globally_stable,
+    "dissipative": longrun.dissipative,
+    "persistent": longrun.persistent,
+    "periodic_solution": longrun.persistent,
+    "unique": longrun.unique,
+    "connection": longrun.connection,
+    "sotomayor": bifurcation.sotomayor,
+    "bifurcation": bifurcation.bifurcation,
+}
+
+
+def digest(certificate: Mapping[str, Any]) -> str:
+    """A checksum that shows any edit. Validity does not rest on it: every step is recomputed."""
+    content = {key: value for key, value in certificate.items() if key != "sha256"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def establish(problem: Problem, meaning: Meaning, oracle: Oracle) -> None:
+    """Raise every obligation of a proof."""
+    for known, premise in problem.premises:
+        oracle.require(Region(problem.ring, problem.fixed).given(known), premise)
+    region = problem.region()
+    for f, mask in problem.provisos:
+        oracle.require(region, Sign(f, mask, ("proviso",)))
+    region = region.given(problem.provisos)
+    if meaning.argument:
+        meaning.argument(region, oracle)
+        return
+    for goal, facts in meaning.goals:
+        oracle.require(region.given(facts) if facts else region, goal)
+
+
+def validate(certificate: Any) -> Problem:
+    """Return the statement that a certificate proves or refutes, or raise CertificateError."""
+    try:
+        insist(isinstance(certificate, Mapping) and certificate.get("format") == FORMAT, "this is not a certificate")
+        insist(certificate["version"] == VERSION, "its format version is unknown to this release. Upgrade episym")
+        insist(certificate["sha256"] == digest(certificate), "it was changed after it was written")
+        return _validate(certificate)
+    except (CertificateError, BudgetError):
+        raise
+    except EpisymError as error:
+        raise CertificateError(str(error)) from None
+    except (
+        ArithmeticError,
+        AssertionError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise CertificateError(f"it is malformed ({type(error).__name__}: {error})") from error
+
+
+def _validate(certificate: Mapping[str, Any]) -> Problem:
+    system, claim = System(certificate["model"], certificate["names"]), certificate["statement"]
+    for name in certificate["symbols"]:
+        insist("#" not in name, "a name is reserved")
+        system.ring.slot(name)
+    codec = Codec(system.ring, {entry["name"]: entry for entry in certificate["atoms"]})
+
+    def threshold(region: Region) -> Threshold:
+        oracle = Oracle(codec, certificate["threshold"]["proofs"])
+        derived = Threshold(system, region, certificate["threshold"], oracle)
+        oracle.finish()
+        return derived
+
+    problem = Problem(system, claim, threshold)
+    meaning = KINDS[claim["kind"]](problem)
+    if system.model.get("functions"):  # the point needs a formula for each, with the declared properties
+        problem.formulas = system.formulas(certificate["functions"]["formulas"])
+        oracle = Oracle(codec, certificate["functions"]["proofs"])
+        for given, fact in requirements(system.ring, problem.formulas):
+            oracle.require(Region(system.ring).given([given]), Sign(*fact))
+        oracle.finish()
+    point = problem.point({system.ring.slot(name): codec.decode(text) for name, text in certificate["point"].items()})
+    if certificate["verdict"] == "proved":
+        exempt = problem.is_transcendental and not certificate["point"]  # the proof is about whatever points there are
+        insist(exempt or problem.admits(point), "the example does not meet the hypotheses")
+        oracle = Oracle(codec, certificate["proofs"])
+        establish(problem, meaning, oracle)
+        oracle.finish()
+    else:
+        insist(certificate["verdict"] == "refuted", "the verdict is unknown")
+        insist(problem.is_testable, "a witness cannot be shown to meet the hypotheses")
+        goal, facts = meaning.goals[certificate["broken"]]
+        insist(problem.admits(point, facts), "the witness does not meet the hypotheses")
+        insist(goal.fails(point), "the witness does not break the statement")
+        insist(problem.is_unambiguous(point), "the rounded point may stand for several equilibria")
+    return problem

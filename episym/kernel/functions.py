@@ -1,0 +1,76 @@
+"""Unspecified functions: what follows from their declared properties, and the formulas that stand in for them.
+
+A property in x holds for every x > 0, and the function is smooth wherever it is evaluated, zero included.
+
+Trusted: Taylor's theorem with the remainder of Lagrange, to the first and second order.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from episym.algebra.fraction import ONE, Frac
+from episym.algebra.fraction import ZERO as NOUGHT
+from episym.algebra.ring import ARGUMENT, Atom, Ring
+from episym.kernel.region import Fact, Region
+from episym.kernel.signs import NEGATIVE, NONZERO, POSITIVE, ZERO
+
+Comparison = tuple[str, Frac, Frac, int]
+"""A reason, two sides, and the sign of their difference."""
+
+
+def properties(region: Region, atom: Atom) -> list[Fact]:
+    return [(left - right, mask) for _, left, right, mask in comparisons(region, atom)]
+
+
+def comparisons(region: Region, atom: Atom) -> list[Comparison]:
+    """What is known at the atom's argument. At zero, a comparison with the values at one can make a sign strict."""
+    return [fact for a in (atom.args[0], *([] if atom.args[0] else [ONE])) for fact in _at(region, atom.label, a)]
+
+
+def _at(region: Region, name: str, a: Frac) -> list[Comparison]:
+    """The declared properties at `a`, and what the signs of derivatives imply between zero and there."""
+    ring, sign, facts = region.ring, region.sign(region.pull(a)), list[Comparison]()
+    for law, mask in ring.properties.get(name, ()) if not sign & NEGATIVE else ():
+        if mask == NONZERO and sign & ZERO:
+            continue
+        weak = mask | sign & ZERO
+        with suppress(ZeroDivisionError):
+            value = ring.substitute(law, {ring.slot(ARGUMENT): a})
+            facts += [("declared", value, NOUGHT, weak)] if region.defines(region.pull(value)) else []
+        own = ring.atoms.get(min(law.slots))
+        if own and own.kind == "function" and own.args == (ring[ARGUMENT],) and law == ring[own] and mask != NONZERO:
+
+            def at(x: Frac, lower: int, own: Atom = own) -> Frac:
+                return ring.apply("function", [x], own.index - lower, own.label)
+
+            why = {1: "monotone", 2: "convex" if mask & POSITIVE else "concave"}.get(own.index, "taylor")
+            facts += [(why, at(a, 1), at(NOUGHT, 1), weak)] if own.index >= 1 else []
+            if own.index >= 2:
+                rise = at(a, 2) - at(NOUGHT, 2)
+                facts += [(why, rise, a * at(NOUGHT, 1), weak), (why, a * at(a, 1), rise, weak)]
+    return facts
+
+
+def instance(ring: Ring, atom: Atom, formulas: Mapping[str, Frac]) -> Frac:
+    """The value of an atom if each function is its formula."""
+    slot, formula = ring.slot(ARGUMENT), formulas[atom.label]
+    for _ in range(atom.index):
+        formula = ring.diff(formula, slot)
+    return ring.substitute(formula, {slot: concrete(ring, atom.args[0], formulas)})
+
+
+def concrete(ring: Ring, f: Frac, formulas: Mapping[str, Frac]) -> Frac:
+    slots = [slot for slot in ring.within(f) if ring.kind(slot) == "function"]
+    return ring.substitute(f, {slot: instance(ring, ring.atoms[slot], formulas) for slot in slots})
+
+
+def requirements(ring: Ring, formulas: Mapping[str, Frac]) -> list[tuple[Fact, Fact]]:
+    """What makes the formulas fit: each is a fact on the argument, and a fact that must then hold."""
+    x, inside = ring[ARGUMENT], ring.ordered(*formulas.values())
+    atoms = [ring.atoms[slot] for slot in inside if slot in ring.atoms]
+    smooth = [(f.bottom, NONZERO) for f in (*formulas.values(), *(arg for atom in atoms for arg in atom.args))]
+    smooth += [(atom.args[0], POSITIVE) for atom in atoms if atom.kind in ("log", "radical")]
+    smooth += [(NOUGHT, POSITIVE) for atom in atoms if atom.kind in ("max", "step", "floor", "root", "function")]
+    smooth += [(instance(ring, atom, formulas) - value, ZERO) for atom, value in ring.known.items()]
+    laws = [(concrete(ring, law, formulas), mask) for laws in ring.properties.values() for law, mask in laws]
+    return [*(((x, POSITIVE | ZERO), fact) for fact in smooth), *(((x, POSITIVE), fact) for fact in laws)]

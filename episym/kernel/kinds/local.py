@@ -1,0 +1,195 @@
+"""What each local kind of claim means, as goals.
+
+Trusted: stability and instability by linearisation, for a field that is smooth at the point.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import sympy as sp
+from flint import fmpq
+
+from episym.algebra import matrices
+from episym.algebra.fraction import ONE, Frac
+from episym.algebra.fraction import ZERO as NOUGHT
+from episym.kernel.axioms import realness
+from episym.kernel.flow import Flow
+from episym.kernel.region import Fact, Region
+from episym.kernel.rounded import Spectrum
+from episym.kernel.signs import MASKS, NONNEGATIVE, POSITIVE, ZERO
+from episym.kernel.spectra import Stable, Unstable
+from episym.kernel.statement import Problem, last_digit
+from episym.kernel.steps import Goal, Oracle, Sign, insist
+from episym.kernel.system import on_level_set
+from episym.kernel.threshold import Threshold
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """A claim as goals that it implies, each on the hypotheses and some further facts.
+
+    `argument` proves the claim. Without one, the goals together are the claim.
+    """
+
+    goals: Sequence[tuple[Goal, Sequence[Fact]]]
+    argument: Callable[[Region, Oracle], None] | None = None
+    flow: Flow | None = None  # if the argument follows steps that the certificate chooses
+
+
+def plainly(goals: Sequence[Goal]) -> Meaning:
+    return Meaning([(goal, ()) for goal in goals])
+
+
+def equal(problem: Problem, text: str, truth: Frac, *where: object) -> list[Goal]:
+    """The goals that a printed value is `truth`, exactly or to its last digit."""
+    value, digit = problem.read(text), last_digit(text)
+    label = ("equal", where, value, truth)
+    if digit is None:
+        return [Sign(value - truth, ZERO, label)]
+    return [Sign(digit + side * (value - truth), NONNEGATIVE, label) for side in (ONE, -ONE)]
+
+
+def is_equilibrium(problem: Problem) -> list[Goal]:
+    if problem.box:
+        return [problem.rounded] if problem.claim["kind"] == "equilibrium" else []
+    problem.use_field()
+    return [Sign(f, ZERO, ("equilibrium", i)) for i, f in enumerate(problem.system.field)]
+
+
+def jacobian_at(problem: Problem) -> matrices.Matrix:
+    system = problem.system
+    problem.use_field()
+    if "at" in problem.claim:
+        problem.provisos += system.kinks(*system.field)
+    else:
+        problem.hypotheses += system.kinks(*system.field)
+    return system.jacobian
+
+
+def r0(problem: Problem) -> Meaning:
+    return plainly(equal(problem, problem.claim["value"], problem.threshold.r0, "r0"))
+
+
+def equilibrium(problem: Problem) -> Meaning:
+    return plainly(is_equilibrium(problem))
+
+
+def jacobian(problem: Problem) -> Meaning:
+    rows = enumerate(zip(problem.claim["value"], jacobian_at(problem), strict=True))
+    cells = [(text, f, i, j) for i, pair in rows for j, (text, f) in enumerate(zip(*pair, strict=True))]
+    return plainly([goal for text, f, i, j in cells for goal in equal(problem, text, f, "entry", i, j)])
+
+
+def _characteristic(problem: Problem) -> list[Frac]:
+    return matrices.charpoly(matrices.apply(Region(problem.ring, problem.fixed).pull, jacobian_at(problem)))
+
+
+def charpoly(problem: Problem) -> Meaning:
+    pairs = enumerate(zip(problem.claim["value"], _characteristic(problem), strict=True))
+    return plainly([goal for k, (text, f) in pairs for goal in equal(problem, text, f, "coefficient", k + 1)])
+
+
+def eigenvalues(problem: Problem) -> Meaning:
+    texts = problem.claim["value"]
+    insist(len(texts) == len(problem.system.states), "the number of eigenvalues is wrong")
+    figures = [_complex_figure(problem, text) for text in texts]
+    exact = [problem.read(text, real=False) for text, figure in zip(texts, figures, strict=True) if not figure]
+    if any(figures):
+        return plainly([Spectrum(jacobian_at(problem), exact, [figure for figure in figures if figure])])
+    claimed = [ONE]
+    for value in exact:
+        claimed = [a - value * b for a, b in zip([*claimed, NOUGHT], [NOUGHT, *claimed], strict=True)]
+    pairs = enumerate(zip(map(problem.ring.reduce, claimed[1:]), _characteristic(problem), strict=True))
+    return plainly([Sign(a - b, ZERO, ("equal", ("spectrum", k + 1), a, b)) for k, (a, b) in pairs])
+
+
+def _complex_figure(problem: Problem, text: str) -> tuple[fmpq, fmpq, fmpq, fmpq] | None:
+    """Read a rounded x, yj or x + yj. A part without decimals takes the other part's tolerance."""
+    number = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+    match = re.fullmatch(
+        rf"([+\-−]?{number}(?![\d.]*(?:j|\*1j)))?(?:[+\-−]?({number})(?:j|\*1j))?", text.replace(" ", "")
+    )
+    digits = [last_digit(part or "") for part in match.groups()] if match else []
+    known = [digit for digit in digits if digit is not None]
+    if not known:
+        return None
+    x, y = (fmpq(part.p, part.q) for part in map(sp.Rational, problem.system.parse(text).as_real_imag()))
+    return x, digits[0] or known[0], y, digits[1] or known[0]
+
+
+def uninfected_block(threshold: Threshold, laws: matrices.Matrix) -> matrices.Matrix:
+    """The Jacobian of the uninfected states, within the level sets of the conservation laws."""
+    block = matrices.submatrix(threshold.system.jacobian, threshold.uninfected)
+    return on_level_set(block, matrices.submatrix(laws, range(len(laws)), threshold.uninfected))[1]
+
+
+def _linearised(problem: Problem, goal: type[Stable] | type[Unstable]) -> Meaning:
+    problem.system.require_autonomous()
+    zeros = is_equilibrium(problem)
+    whole = jacobian_at(problem)
+    matrix = on_level_set(whole, problem.laws)[1] or whole  # where nothing moves, no point attracts
+    linear = Stable(matrix, ("jacobian",), problem.system.field) if goal is Stable else goal(matrix, ("jacobian",))
+    meaning = plainly([*zeros, linear])
+    if problem.claim["at"] != "disease-free":
+        return meaning
+    threshold = problem.threshold
+    inside = uninfected_block(threshold, problem.laws)
+
+    def argument(region: Region, oracle: Oracle) -> None:
+        """The Jacobian is block triangular, and R0 decides the infected block."""
+        gap = threshold.r0 - 1 if goal is Unstable else 1 - threshold.r0
+        if oracle.attempt(region, Sign(gap, POSITIVE, ("threshold",))):
+            # Where the point has roots in it, the hypothesis on R0 is large, and better left out.
+            alone = Stable(matrices.apply(threshold.at, inside), ("uninfected",)) if threshold.lemmas else None
+            if goal is Stable and not (alone and oracle.attempt(threshold.region, alone)):
+                oracle.require(region, Stable(inside, ("uninfected",)))
+        else:
+            oracle.require(region, meaning.goals[-1][0])
+
+    return Meaning(meaning.goals, argument)
+
+
+def stable(problem: Problem) -> Meaning:
+    return _linearised(problem, Stable)
+
+
+def unstable(problem: Problem) -> Meaning:
+    return _linearised(problem, Unstable)
+
+
+def resists(problem: Problem) -> Meaning:
+    """The infected block at the disease-free state is stable, whatever the uninfected block does."""
+    insist(problem.claim["at"] == "disease-free", "only a disease-free state can resist invasion")
+    return plainly([Sign(1 - problem.threshold.r0, POSITIVE, ("threshold",))])
+
+
+def _written_sides(text: str, count: int) -> list[tuple[str, ...]]:
+    """The two sides of each of `count` relations as they are written, with whatever is in brackets left out."""
+    while (shorter := re.sub(r"\([^()]*\)", " _ ", text)) != text:
+        text = shorter
+    chains = [re.split("[<>=!]=|[<>≤≥≠]", chain) for chain in re.split(r"\band\b", text)]
+    pairs: list[tuple[str, ...]] = [pair for chain in chains for pair in pairwise(chain)]
+    return pairs if len(pairs) == count else [()] * count
+
+
+def holds(problem: Problem) -> Meaning:
+    text, goals = problem.claim["value"], []
+    relations = problem.system.relations(text)
+    for relation, written in zip(relations, _written_sides(text, len(relations)), strict=True):
+        figures = [k for k, side in enumerate(written) if last_digit(side) is not None]
+        if relation.op == "==" and figures:
+            formula = relation.lhs if figures[-1] else relation.rhs
+            goals += equal(problem, written[figures[-1]], problem.convert(formula), "sides")
+            continue
+        left, right = problem.convert(relation.lhs), problem.convert(relation.rhs)
+        goals.append(Sign(left - right, MASKS[relation.op], ("relation", relation, left, right)))
+    return plainly(goals)
+
+
+def derivative(problem: Problem) -> Meaning:
+    function = problem.convert(problem.system.parse(problem.claim["of"]), real=False, generic=True)
+    problem.use_field()
+    problem.hypotheses += [*problem.system.kinks(function), *realness(problem.ring, function)]
+    return plainly(equal(problem, problem.claim["value"], problem.system.along(function), "derivative"))

@@ -1,0 +1,275 @@
+"""What each kind of claim about whole solutions means."""
+
+from collections.abc import Callable, Sequence
+
+import sympy as sp
+
+from episym.algebra import matrices
+from episym.algebra.fraction import Frac, total
+from episym.kernel.axioms import realness
+from episym.kernel.flow import Flow, as_walls, confine, keeps, moving, regularity, require_constants
+from episym.kernel.kinds import local
+from episym.kernel.kinds.local import Meaning, plainly
+from episym.kernel.region import Fact, Region
+from episym.kernel.rules.base import Limit, equals
+from episym.kernel.rules.table import deduce
+from episym.kernel.seasons import timed
+from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO
+from episym.kernel.spectra import Stable
+from episym.kernel.statement import Problem, presumes
+from episym.kernel.steps import Goal, Oracle, Sign, insist
+from episym.kernel.system import on_level_set
+
+_PERSISTING = ("persistent", "periodic_solution", "unique")
+
+
+def _exact_field(problem: Problem, known: Sequence[Fact]) -> None:
+    """A case of a piecewise rate must not rule out, by being undefined, the points where it is not taken."""
+    system = problem.system
+    equations = sp.Tuple(*(system.parse(system.model["equations"][state]) for state in system.states))
+    for part, mask in system.conditional(equations):
+        problem.premises.append((list(known), Sign(system.convert(part), mask, ("proviso",))))
+
+
+def _on_a_solution(problem: Problem, g: Frac) -> list[Fact]:
+    """A rate at one point tells how a solution moves only where the field does not jump. Time starts at zero."""
+    system = problem.system
+    times = problem.ring.within(g, *system.field).intersection(moving(system)).difference(system.slots)
+    clock = [(Frac.variable(slot), NONNEGATIVE) for slot in times]
+    return [*clock, *system.kinks(*system.field, slots=moving(system), kinds=("step", "floor"))]
+
+
+def invariant(problem: Problem) -> Meaning:
+    """Relations on states in `assume` and `given` bound the set too."""
+    system = problem.system
+    stated = [r for text in problem.claim["value"] for r in system.relations(text)]
+    facts = [*(fact for fact in problem.restrictions if system.varies(fact[0])), *map(problem.fact, stated)]
+    walls = as_walls([*((x, NONNEGATIVE) for x in system.x), *facts])
+    require_constants(problem)
+    constants = [fact for fact in problem.hypotheses if not system.varies(fact[0])]
+    _exact_field(problem, [*constants, *((g, NONNEGATIVE) for g, _ in walls)])
+    defined = [*regularity(system, system.field)[0], *realness(problem.ring, *system.field)]
+    goals: list[tuple[Goal, Sequence[Fact]]] = []
+    for g, mask in walls:  # beside an open wall, the set itself must be near
+        others = [(h, own if mask & ZERO else POSITIVE) for h, own in walls if h != g or own & ZERO < mask & ZERO]
+        facts = [(g, ZERO), *others, *defined, *system.kinks(g, slots=moving(system)), *_on_a_solution(problem, g)]
+        goals.append((Sign(system.along(g), NONNEGATIVE, ("face", g)), facts))
+
+    def argument(_: Region, oracle: Oracle) -> None:
+        provisos = (fact for fact in problem.provisos if not system.varies(fact[0]))
+        keeps(system, Region(problem.ring, problem.fixed).given([*constants, *provisos]), walls, oracle)
+
+    return Meaning(goals, argument)
+
+
+def _poles(problem: Problem, f: Frac) -> list[Frac]:
+    """The factors of the denominators in `f` that change along solutions."""
+    ring, slots = problem.ring, moving(problem.system)
+    parts = [f, *(arg for slot in ring.ordered(f) if slot in ring.atoms for arg in ring.atoms[slot].args)]
+    polys = dict.fromkeys(poly for part in parts for poly, _ in part.bottom.factors()[1])
+    return [poly for poly in polys if ring.within(poly).intersection(slots)]
+
+
+def _function(problem: Problem, key: str) -> Frac:
+    system = problem.system
+    problem.hypotheses += [(x, POSITIVE) for x in system.x]
+    known = list(problem.hypotheses)
+    _exact_field(problem, known)
+    function = problem.convert(system.parse(problem.claim[key]), real=key == "value")
+    if key == "value":  # across a pole, a function can rise although its derivative is negative
+        problem.premises += [(known, Sign(poly, NONZERO, ("proviso",))) for poly in _poles(problem, function)]
+    problem.use_field()
+    problem.hypotheses += system.kinks(function, slots=moving(system))
+    return function
+
+
+def lyapunov(problem: Problem) -> Meaning:
+    function = _function(problem, "value")
+    jumps = [slot for slot in problem.ring.within(function) if problem.ring.kind(slot) in ("step", "floor")]
+    insist(not jumps, "a Lyapunov function must be continuous")
+    require_constants(problem)
+    goal = Sign(problem.system.along(function), NONPOSITIVE, ("rate",))
+    if witnessed := _on_a_solution(problem, function):
+        return Meaning([(goal, witnessed)], lambda region, oracle: oracle.require(region, goal))
+    return plainly([goal])
+
+
+def divergence(problem: Problem) -> Meaning:
+    system, multiplier = problem.system, _function(problem, "of")
+    problem.hypotheses += [*system.kinks(*system.field), *realness(problem.ring, multiplier)]
+    truth = total(problem.ring.diff(multiplier * f, slot) for slot, f in enumerate(system.field))
+    goals = local.equal(problem, problem.claim["value"], truth, "divergence")
+    require_constants(problem)
+    return plainly(goals)
+
+
+def dissipative(problem: Problem) -> Meaning:
+    """Every solution in the state space enters one compact set, and the flow has a global attractor."""
+    _exact_field(problem, problem.hypotheses)
+    flow = Flow(problem)
+
+    def argument(_: Region, oracle: Oracle) -> None:
+        confine(flow, oracle)
+
+    return Meaning((), argument, flow)
+
+
+def _contains(flow: Flow, known: Region, point: Sequence[Frac], oracle: Oracle) -> None:
+    """The point is within the walls. The bare orthant needs no such proof that it is not empty."""
+    for g in flow.walls if flow.restrictions or flow.level else ():
+        value = flow.ring.substitute(g, dict(enumerate(point)))
+        if not known.shows(known.pull(value), NONNEGATIVE):
+            oracle.require(known, Sign(value, NONNEGATIVE, ("contains",)))
+
+
+def start(flow: Flow, oracle: Oracle, space: Region) -> Limit:
+    """The global attractor, once the point is seen to be an equilibrium in the state space."""
+    full = flow.hypotheses(short=False)
+    for i, f in enumerate(flow.system.field) if flow.problem.claim["at"] != "endemic" else ():
+        oracle.require(full, Sign(flow.starred(f), ZERO, ("equilibrium", i)))
+    _contains(flow, full, flow.star, oracle)
+    return Limit(flow, flow.hypotheses(short=True), full, space)
+
+
+def is_disease_free(problem: Problem) -> bool:
+    """Whether the point must attract every nonnegative solution, and not only the positive ones."""
+    at, states = problem.claim["at"], problem.system.states
+    if isinstance(at, str):
+        return at == "disease-free"
+    infected = problem.claim.get("infected", ())
+    insist({*infected} == {*problem.system.model.get("infected", infected)}, "other states are infected")
+    absent = {name for i, name in enumerate(states) if problem.fixed.get(i) == 0}
+    return bool(absent) and absent.issuperset(infected)
+
+
+def conclusions(flow: Flow) -> list[Sign]:
+    """What must hold on the attractor."""
+    problem, system = flow.problem, flow.system
+    if problem.claim["kind"] in _PERSISTING:
+        return [Sign(system.x[i], POSITIVE, ("persists", i)) for i in problem.threshold.infected]
+    return equals(system.x, flow.star)
+
+
+def conclude(limit: Limit, oracle: Oracle) -> None:
+    """What each kind needs besides its facts on the attractor."""
+    flow, problem = limit.flow, limit.flow.problem
+    kind = problem.claim["kind"]
+    if kind in (*_PERSISTING, "connection"):
+        insist(limit.attracts == "persistent", "persistence is not shown")
+    elif is_disease_free(problem):
+        insist(limit.attracts == "all", "only positive solutions are shown to converge")
+    if kind == "unique":
+        linear = on_level_set(problem.system.jacobian, problem.laws)[1]
+        oracle.require(problem.region(problem.provisos), Stable(linear, ("jacobian",)))
+    if kind == "stable":  # within the state space, unless the point is inside it
+        for g in flow.walls:
+            oracle.require(limit.full, Sign(flow.starred(g), POSITIVE, ("interior",)))
+    if kind == "connection":  # the disease-free state is a saddle with one unstable direction
+        threshold = problem.threshold
+        insist(len(threshold.infected) == 1 and limit.face == threshold.infected, "one state must be infected")
+        _contains(flow, limit.full, [flow.constant(value) for value in threshold.point], oracle)
+        block = matrices.apply(threshold.at, local.uninfected_block(threshold, problem.laws))
+        oracle.require(limit.full, Stable(matrices.apply(flow.constant, block), ("uninfected",)))
+
+
+def _attracting(flow: Flow) -> Callable[[Region, Oracle], None]:
+    def argument(_: Region, oracle: Oracle) -> None:
+        conclude(deduce(start(flow, oracle, confine(flow, oracle)), conclusions(flow), oracle), oracle)
+
+    return argument
+
+
+def persistent(problem: Problem) -> Meaning:
+    """On positive solutions, every infected state stays above one positive number from some time on.
+
+    Trusted: there is then an endemic equilibrium or, in a periodic model, a positive periodic solution (Zhao 2017).
+    """
+    insist(problem.claim["at"] == "disease-free", "persistence is stated at the disease-free state")
+    if problem.claim["kind"] == "persistent":  # its statement promises an equilibrium
+        problem.system.require_autonomous()
+    flow = Flow(problem)
+    return Meaning((), _attracting(flow), flow)
+
+
+def connection(problem: Problem) -> Meaning:
+    """The global attractor is the two equilibria and one orbit from the disease-free one to the endemic one."""
+    insist(problem.claim["at"] == "endemic" and problem.derived, "a connection needs R0 and an endemic point")
+    flow = Flow(problem)
+    return Meaning((), _attracting(flow), flow)
+
+
+def unique(problem: Problem) -> Meaning:
+    """There is only one endemic equilibrium.
+
+    Trusted: the indices of the equilibria in the interior attractor add up to one, and that of a sink is one
+    (Hofbauer 1990).
+    """
+    insist(problem.claim["at"] == "endemic" and problem.derived, "uniqueness needs R0 and an endemic point")
+    problem.provisos += problem.system.kinks(*problem.system.field)
+    flow = Flow(problem)
+    return Meaning((), _attracting(flow), flow)
+
+
+def globally_stable(problem: Problem) -> Meaning:
+    """An unstable point refutes it, and so does another equilibrium among those that should be attracted.
+
+    The unstable direction may lead out of a thin region, so a region must be shown to have an inner point.
+    """
+    system, flow = problem.system, Flow(problem)
+    if not system.autonomous:
+        return Meaning(_by_floquet(problem, NEGATIVE).goals, _attracting(flow), flow)
+    goals: list[tuple[Goal, Sequence[Fact]]] = [(goal, ()) for goal in local.is_equilibrium(problem)]
+    linear = on_level_set(system.jacobian, problem.laws)[1] or system.jacobian
+    other = flow.copy("other")
+    offset = [y - x for y, x in zip(other, system.x, strict=True)]
+
+    def elsewhere(facts: Sequence[Fact], sign: int) -> list[Fact]:
+        facts = [*facts, *flow.defined, *realness(flow.ring, *system.field), *((x, sign) for x in system.x)]
+        level = [(matrices.dot(law, offset), ZERO) for law in problem.laws]
+        return [*((flow.ring.substitute(f, dict(enumerate(other))), mask) for f, mask in facts), *level]
+
+    smooth = system.kinks(*system.field)
+    if not flow.restrictions:
+        goals.append((Stable(linear, ("jacobian",), system.field), smooth))
+    elif all(mask != ZERO for _, mask in flow.restrictions):
+        inner = elsewhere([(f, mask & NONZERO) for f, mask in flow.restrictions], POSITIVE)
+        goals.append((Stable(linear, ("jacobian",)), [*smooth, *inner]))
+    for mask in (POSITIVE, NONNEGATIVE) if is_disease_free(problem) else (POSITIVE,):
+        same = Sign(matrices.dot(offset, offset), ZERO, ("other-equilibrium", other))
+        goals.append((same, elsewhere([*((f, ZERO) for f in system.field), *flow.restrictions], mask)))
+    return Meaning(goals, _attracting(flow), flow)
+
+
+def stable(problem: Problem) -> Meaning:
+    """Local stability by linearisation or, if the statement says so, as a consequence of global stability."""
+    if not problem.system.autonomous:
+        return _by_floquet(problem, NEGATIVE)
+    meaning = local.stable(problem)
+    if problem.claim.get("by") != "attractor":
+        return meaning
+    flow = Flow(problem)
+    return Meaning(meaning.goals, _attracting(flow), flow)
+
+
+def unstable(problem: Problem) -> Meaning:
+    return local.unstable(problem) if problem.system.autonomous else _by_floquet(problem, POSITIVE)
+
+
+def _by_floquet(problem: Problem, side: int) -> Meaning:
+    """At a constant disease-free state the linearisation is block triangular, and R0 decides the infected block."""
+    if problem.claim["at"] != "disease-free":
+        problem.system.require_autonomous()
+    threshold = problem.threshold
+    gap = (threshold.r0 - 1) * (1 if side == POSITIVE else -1) if not presumes(problem, side) else None
+
+    def argument(region: Region, oracle: Oracle) -> None:
+        if gap is not None:
+            oracle.require(region, Sign(gap, POSITIVE, ("threshold",)))
+        if side == NEGATIVE:
+            inside = matrices.apply(threshold.at, local.uninfected_block(threshold, problem.laws))
+            if timed(problem.ring, *matrices.entries(inside)):
+                problem.system.require_autonomous()
+            oracle.require(region, Stable(inside, ("uninfected",)))
+
+    goals = [(Sign(gap, NONNEGATIVE, ("threshold",)), ())] if gap is not None and side == NEGATIVE else []
+    return Meaning(goals, argument)

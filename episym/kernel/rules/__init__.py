@@ -1,0 +1,1 @@
+"""The theorems about whole solutions that the checker trusts."""

@@ -1,0 +1,126 @@
+"""Periodic functions of the time, and their exact means."""
+
+import math
+from functools import reduce
+from itertools import pairwise
+
+from flint import fmpq
+
+from episym.algebra import matrices
+from episym.algebra.fraction import ZERO, Frac, total
+from episym.algebra.matrices import Matrix
+from episym.algebra.ring import Ring
+from episym.errors import UndecidedError
+from episym.kernel.system import System
+
+_MOST_HARMONICS = 64
+
+
+def timed(ring: Ring, *fractions: Frac) -> bool:
+    return "t" in ring and ring.slot("t") in ring.within(*fractions)
+
+
+def _unsupported(what: str) -> UndecidedError:
+    return UndecidedError("periodic", f"the model depends on time, and {what}")
+
+
+def _clocks(ring: Ring, *fractions: Frac) -> dict[int, Frac]:
+    """The sines, cosines and floors whose arguments are linear in the time, with the speed of each."""
+    t = ring.slot("t")
+    slots = [
+        s for s in ring.ordered(*fractions) if ring.kind(s) in ("sin", "cos", "floor") and timed(ring, Frac.variable(s))
+    ]
+    speeds = {slot: ring.atoms[slot].args[0].partial(t) for slot in slots}
+    offsets = {slot: ring.atoms[slot].args[0] - speed * ring["t"] for slot, speed in speeds.items()}
+    return {slot: speed for slot, speed in speeds.items() if not timed(ring, speed, offsets[slot])}
+
+
+def _multiples(ring: Ring, clocks: dict[int, Frac]) -> dict[int, int]:
+    """How many turns each clock makes in their common period."""
+    turns = {s: speed if ring.kind(s) == "floor" else speed / (ring.apply("pi") * 2) for s, speed in clocks.items()}
+    ratios = {slot: speed / next(iter(turns.values())) for slot, speed in turns.items()}
+    if any(ratio.slots for ratio in ratios.values()):
+        raise _unsupported("its frequencies have no common period")
+    scale = reduce(math.lcm, (int(ratio.value.q) for ratio in ratios.values()), 1)
+    return {slot: int((ratio.value * scale).p) for slot, ratio in ratios.items()}
+
+
+def speeds(ring: Ring, *fractions: Frac) -> list[Frac]:
+    """How fast the clocks run. A mean is right only where none stands still."""
+    return list(dict.fromkeys(_clocks(ring, *fractions).values()))
+
+
+def require_steady(system: System, *fractions: Frac) -> None:
+    """The field and `fractions` are periodic, with a period that does not depend on the states."""
+    require_periodic(system.ring, *system.field, *fractions)
+    if any(map(system.varies, speeds(system.ring, *system.field, *fractions))):
+        raise _unsupported("a frequency depends on the states")
+
+
+def require_periodic(ring: Ring, *fractions: Frac) -> None:
+    """The time may enter only through sines, cosines and the fractional parts of commensurate clocks."""
+    clocks = _clocks(ring, *fractions)
+    _multiples(ring, clocks)
+    phases = {
+        slot: (ring.atoms[slot].args[0] if ring.kind(slot) == "floor" else ZERO) - ring[f"phase#{slot}"]
+        for slot in clocks
+    }
+    if timed(ring, *(ring.substitute(f, phases) for f in fractions)):
+        raise _unsupported("it is not seen to be periodic")
+
+
+def mean(ring: Ring, f: Frac) -> Frac:
+    """The mean over a period of a trigonometric polynomial, or of a function that is constant between dates."""
+    if not timed(ring, f):
+        return f
+    clocks = _clocks(ring, f)
+    if all(ring.kind(slot) == "floor" for slot in clocks):
+        return _mean_of_steps(ring, f, clocks)
+    c, s, images = ring["cos#"], ring["sin#"], {}
+    for slot, turns in _multiples(ring, clocks).items():
+        if ring.kind(slot) == "floor" or abs(turns) > _MOST_HARMONICS:
+            raise _unsupported("its mean has no closed form")
+        phase = ring.atoms[slot].args[0] - clocks[slot] * ring["t"]
+        x, y = ring.apply("cos", [phase]), ring.apply("sin", [phase])
+        for _ in range(abs(turns)):
+            x, y = (x * c - y * s, x * s + y * c) if turns > 0 else (x * c + y * s, y * c - x * s)
+        images[slot] = x if ring.kind(slot) == "cos" else y
+    poly, circle = f.substitute(images), (*c.slots, *s.slots)
+    if timed(ring, poly) or not poly.bottom.slots.isdisjoint(circle):
+        raise _unsupported("its mean has no closed form")
+    parts = ((dict(monomial), coefficient) for monomial, coefficient in poly.collect(circle).items())
+    return total(k * _moment(*(powers.get(slot, 0) for slot in circle)) for powers, k in parts) / poly.bottom
+
+
+def _moment(a: int, b: int) -> fmpq:
+    """The mean of cos^a sin^b."""
+    odd = math.prod(range(1, a, 2)) * math.prod(range(1, b, 2))
+    return fmpq(0) if a % 2 or b % 2 else fmpq(odd, math.prod(range(2, a + b + 1, 2)))
+
+
+def _mean_of_steps(ring: Ring, f: Frac, clocks: dict[int, Frac]) -> Frac:
+    if len(clocks) != 1:
+        raise _unsupported("its mean has no closed form")
+    ((slot, speed),), t, u = clocks.items(), ring.slot("t"), ring["phase#"]
+    offset = ring.atoms[slot].args[0] - speed * ring["t"]
+    cycle = ring.substitute(f, {slot: ZERO, t: (u - offset) / speed})  # for 0 <= u < 1
+    steps = [s for s in cycle.slots if ring.kind(s) == "step" and u.slots <= ring.within(Frac.variable(s))]
+    guards = [ring.atoms[s].args[0] for s in steps]
+    lines = [guard.top.coefficients(min(u.slots)) for guard in guards]
+    dates = [-line[0] / line[1] if len(line) == 2 else u for line in lines]
+    fixed = [*map(Frac.variable, cycle.slots.difference(steps)), *(c for line in lines for c in line)]
+    if any(date.slots for date in dates) or u.slots <= ring.within(*fixed, *(g.bottom for g in guards)):
+        raise _unsupported("its mean has no closed form")
+    ends = sorted({fmpq(0), fmpq(1), *(date.value for date in dates if 0 < date.value < 1)})
+    spans = [(ring.substitute(cycle, {min(u.slots): Frac.of((a + b) / 2)}), b - a) for a, b in pairwise(ends)]
+    return total(value * width for value, width in spans)
+
+
+def is_scalar_where_timed(ring: Ring, *parts: Matrix) -> bool:
+    """Whether each strongly connected block of the matrices is one entry, or is constant.
+
+    A scalar periodic equation grows as its mean does, so averaging such a system keeps its stability.
+    """
+    pattern = [[any(entries) for entries in zip(*rows, strict=True)] for rows in zip(*parts, strict=True)]
+    blocks = (rows for rows in matrices.components(pattern) if len(rows) > 1)
+    return not any(timed(ring, *matrices.entries(matrices.submatrix(m, rows))) for rows in blocks for m in parts)

@@ -1,0 +1,129 @@
+"""Goals on the eigenvalues of a matrix.
+
+Trusted: the criteria of Routh-Hurwitz and Liénard-Chipart (Gantmacher, The Theory of Matrices, chapter 15),
+and that a Metzler matrix M is stable exactly when the leading minors of -M are positive.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from episym.algebra import matrices
+from episym.algebra.fraction import ONE, Frac
+from episym.algebra.matrices import Matrix, Vector
+from episym.kernel.codec import Codec
+from episym.kernel.region import Region
+from episym.kernel.rounded import independent
+from episym.kernel.signs import NEGATIVE, NONNEGATIVE, POSITIVE, ZERO
+from episym.kernel.steps import Sign, Step, holds_at, insist, replay
+from episym.kernel.system import linear_relations
+
+
+def off_diagonal(matrix: Matrix) -> list[Frac]:
+    return [entry for i, row in enumerate(matrix) for j, entry in enumerate(row) if i != j and entry]
+
+
+def conditions(region: Region, block: Matrix, test: str) -> Iterator[Sign]:
+    """Signs that together make `block` stable. If a strict one is reversed, the block is unstable."""
+    if test == "metzler":
+        yield from (Sign(entry, NONNEGATIVE, ("off-diagonal",)) for entry in off_diagonal(block))
+        minors = matrices.leading_minors(matrices.negate(block))
+        yield from (Sign(minor, POSITIVE, ("leading-minor", k + 1)) for k, minor in enumerate(minors))
+        return
+    insist(test in ("routh", "lienard"), "unknown stability test")
+    n, stride = len(block), 2 if test == "lienard" else 1
+    monic = [ONE, *matrices.charpoly(block)]
+    yield from (Sign(monic[k], POSITIVE, ("coefficient", k)) for k in range(n, 0, -stride))
+    scale = matrices.common_denominator(monic)
+    whole = [a * scale for a in monic]
+    for k in sorted(range(n - 1, 0, -stride)):
+        minor = matrices.hurwitz_minor(whole, k)
+        yield Sign(minor * region.core(scale) if k % 2 else minor, POSITIVE, ("hurwitz-minor", k))
+
+
+def in_basis(matrix: Matrix, basis: Sequence[Sequence[int]] | None) -> Matrix:
+    """The matrix in the coordinates that are the rows of `basis`."""
+    if basis is None:
+        return matrix
+    insist(len(basis) == len(matrix) and all(type(x) is int for row in basis for x in row), "a basis is malformed")
+    change = [[Frac.of(x) for x in row] for row in basis]
+    return matrices.multiply(matrices.multiply(change, matrix), matrices.solve(change, matrices.identity(len(change))))
+
+
+def blocks_of(matrix: Matrix) -> list[tuple[list[int], Matrix]]:
+    """The diagonal blocks of a block-triangular form, by their first rows."""
+    return [(rows, matrices.submatrix(matrix, rows)) for rows in sorted(matrices.components(matrix))]
+
+
+def _at(point: Region, matrix: Matrix) -> Iterator[Sign]:
+    for _, block in blocks_of(matrices.apply(point.pull, matrix)):
+        yield from conditions(point, block, "routh")
+
+
+def on_curve(point: Region, rates: Vector) -> bool:
+    """Whether an equilibrium lies on a curve of equilibria with the same conserved totals.
+
+    By the implicit function theorem it does if, on some face, the equations that remain are fewer than the
+    coordinates and their gradients are independent.
+    """
+    ring, states = point.ring, range(len(rates))
+    parameters = Region(ring, {slot: value for slot, value in point.fixed.items() if slot not in states})
+    rates, x = [parameters.pull(f) for f in rates], [Frac.variable(i) for i in states]
+    totals = [matrices.dot(law, x) for law in linear_relations(rates) if any(rates)]
+    equations = [*rates, *(amount - point.pull(amount) for amount in totals)]
+    zeros = {i for i in states if not point.pull(x[i])}
+    for face in (zeros, *(zeros - {i} for i in sorted(zeros))):
+        left = independent([ring.substitute(f, dict.fromkeys(face, Frac.of(0))) for f in equations])
+        slopes = [[point.pull(ring.diff(f, i)) for i in states if i not in face] for f in left]
+        gram = [[matrices.dot(a, b) for b in slopes] for a in slopes]
+        if len(left) + len(face) < len(rates) and holds_at(point, matrices.determinant(gram), POSITIVE):
+            return True
+    return False
+
+
+@dataclass(frozen=True)
+class Stable:
+    """The goal that every eigenvalue has a negative real part. `rates` is the field that `matrix` linearises."""
+
+    matrix: Matrix
+    label: tuple[Any, ...] = field(default=(), compare=False)
+    rates: Vector = field(default=(), compare=False)
+
+    def fails(self, point: Region) -> bool:
+        """True only if an eigenvalue has a positive real part, or the point lies on a curve of equilibria."""
+        critical = False
+        for condition in _at(point, self.matrix):
+            if holds_at(point, condition.f, NEGATIVE):
+                return True
+            critical = critical or holds_at(point, condition.f, ZERO)
+        return critical and on_curve(point, self.rates)
+
+    def close(self, region: Region, step: Step | None, codec: Codec) -> None:
+        insist(step is not None and step["rule"] == "stable", "a stability test is missing")
+        assert step is not None
+        blocks = blocks_of(in_basis(matrices.apply(region.pull, self.matrix), step.get("basis")))
+        for (_, block), part in zip(blocks, step["blocks"], strict=True):
+            for condition, proof in zip(conditions(region, block, part["test"]), part["proofs"], strict=True):
+                replay(region, condition, proof, codec)
+
+
+@dataclass(frozen=True)
+class Unstable:
+    """The goal that an eigenvalue has a positive real part."""
+
+    matrix: Matrix
+    label: tuple[Any, ...] = field(default=(), compare=False)
+
+    def fails(self, point: Region) -> bool:
+        """True only if every eigenvalue has a negative real part."""
+        return all(holds_at(point, condition.f, POSITIVE) for condition in _at(point, self.matrix))
+
+    def close(self, region: Region, step: Step | None, codec: Codec) -> None:
+        insist(step is not None and step["rule"] == "unstable", "an instability test is missing")
+        assert step is not None
+        _, block = blocks_of(in_basis(matrices.apply(region.pull, self.matrix), step.get("basis")))[step["block"]]
+        for condition in conditions(region, block, "routh"):
+            if list(condition.label) == step["condition"]:
+                replay(region, Sign(condition.f, NEGATIVE), step["proof"], codec)
+                return
+        insist(False, "there is no such Hurwitz condition")

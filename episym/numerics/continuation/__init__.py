@@ -1,0 +1,1 @@
+"""Following curves of equilibria in floating point."""

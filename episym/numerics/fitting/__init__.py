@@ -1,1 +1,0 @@
-"""Maximum likelihood for a model and observed series: curves, losses, the search and profiles."""

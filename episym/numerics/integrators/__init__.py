@@ -1,0 +1,1 @@
+"""The integrators, and the choice among them."""

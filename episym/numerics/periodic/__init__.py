@@ -1,0 +1,1 @@
+"""Periodic solutions and Floquet multipliers in floating point."""

@@ -1,1 +1,0 @@
-"""Verdicts, proof search, witness search and certificates."""

@@ -1,0 +1,1 @@
+"""The search for a proof that an expression has a sign."""

@@ -1,0 +1,94 @@
+"""What episym says about a statement."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import sympy as sp
+
+from episym.model.relation import Relation
+from episym.model.result import Result
+
+
+@dataclass(frozen=True)
+class Discrepancy:
+    """How a witness breaks a statement.
+
+    `what` names the part that fails, and `where` locates it:
+
+    - r0, derivative, divergence, sides: a value differs from the true one.
+    - entry (row, column), coefficient (k), spectrum (k): so does an entry of a matrix, counted from 1, or the
+      coefficient a_k of the characteristic polynomial, printed or implied by printed eigenvalues.
+    - equilibrium (state): the state's derivative `left` is not zero at the point.
+    - relation: `left op right` is false.
+    - jacobian, rounded-eigenvalues: `eigenvalues` are not as stated.
+    - face (g): where g = 0, the derivative `left` of g is negative. `details["rate"]` is its formula.
+    - rate: the derivative `left` of a Lyapunov function is positive.
+    - other-equilibrium (one name for each state): the witness has a second equilibrium under these names.
+    - rounded-equilibrium: there is no equilibrium within the rounding.
+    """
+
+    what: str
+    where: tuple[Any, ...] = ()
+    left: sp.Expr | None = None
+    """The stated side at the witness, exactly."""
+    right: sp.Expr | None = None
+    """The true side at the witness, exactly."""
+    op: str = "=="
+    correct: Any = None
+    """The true formula: an expression, a tuple of them, or a point."""
+    eigenvalues: tuple[complex, ...] = ()
+    """Approximate, for reading. The refutation rests on exact signs."""
+    cause: str = ""
+    """A key for the single change that explains the difference, if one was found."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """The expressions that the wording of `cause` needs."""
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict(Result):
+    """A statement, and whether it is proved, refuted or undecided."""
+
+    id: str
+    kind: str
+    verdict: Literal["proved", "refuted", "undecided"]
+    statement: Mapping[str, Any] = field(metadata={"opaque": True})
+    """The claim, as text, with the keys of a [[claim]] table."""
+    given: tuple[Relation, ...] = ()
+    """The hypotheses beyond the model's: those given, then those under which the disease-free state exists."""
+    nonzero: tuple[sp.Expr, ...] = ()
+    """Denominators in the statement that may vanish. It says nothing about the points where they do."""
+    example: Mapping[sp.Symbol, sp.Expr] | None = None
+    """If proved: one exact point that meets the hypotheses."""
+    witness: Mapping[sp.Symbol, sp.Expr] | None = None
+    """If refuted: an exact point that meets the hypotheses and breaks the statement."""
+    discrepancy: Discrepancy | None = None
+    repair: tuple[Relation, ...] = ()
+    """Further hypotheses under which the statement is proved."""
+    reason: str = ""
+    """If undecided: a key for why. `message` is its English wording."""
+    message: str = ""
+    condition: Relation | None = None
+    """If not proved: the inequality on which the statement turns, where it is small enough to show."""
+    evidence: str = ""
+    """If undecided: "no-counterexample" when a floating-point search found none. That is no proof."""
+    certificate: Mapping[str, Any] | None = field(default=None, metadata={"opaque": True})
+
+    @cached_property
+    def lyapunov_function(self) -> sp.Expr | None:
+        """The Lyapunov function of a proof of stability, or None if it uses none, several or a huge one.
+
+        `S_star` is the equilibrium value of S. The function may decrease only within the bounds that the proof sets.
+        """
+        from episym.report.proofs.narrative.signs import lyapunov_function  # it loads the checker
+
+        return lyapunov_function(self.certificate) if self.certificate and self.verdict == "proved" else None
+
+    @property
+    def functions(self) -> Mapping[str, str]:
+        """The formula in x that each unspecified function has at the example or the witness."""
+        return dict((self.certificate or {}).get("functions", {}).get("formulas", {}))
+
+    def __bool__(self) -> bool:
+        raise TypeError('a verdict has three values. Compare its `verdict` with "proved", "refuted" or "undecided".')

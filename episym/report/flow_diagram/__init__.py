@@ -1,0 +1,1 @@
+"""Where the boxes and arrows of a flow diagram go."""

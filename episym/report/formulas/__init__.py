@@ -1,0 +1,1 @@
+"""Typesetting expressions and models."""

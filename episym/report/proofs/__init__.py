@@ -1,0 +1,1 @@
+"""Statements and their proofs, as parts of a document."""

@@ -1,0 +1,140 @@
+"""What supports a verdict: a proof, a counterexample, or the reason why there is neither.
+
+A family of claims joins by adding its table of narrators to `NARRATORS`.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from episym.prover.verdict import Discrepancy, Verdict
+from episym.report.document import Chain, Formula, Notation, Paragraph, Ref, chain, dot, flatten
+from episym.report.language import Phrases, placeholders
+from episym.report.proofs import bifurcation, local, longrun
+from episym.report.proofs.functions import chosen_functions
+from episym.report.proofs.narrative.signs import SECONDS, narrate
+from episym.report.proofs.signs import Teller, led
+from episym.report.proofs.statement import method, prose, reason
+from episym.report.sections import seasons
+from episym.report.sections.model import joined
+
+NARRATORS: dict[str, local.Narrator] = {
+    **local.NARRATORS,
+    **longrun.NARRATORS,
+    **bifurcation.NARRATORS,
+    "periodic_solution": seasons.periodic_solution,
+}
+
+
+def argument(
+    verdict: Verdict, say: Phrases, *, seconds: float = SECONDS, earlier: Mapping[str, Ref] | None = None
+) -> list[Any]:
+    """The blocks that follow a statement. A proof that takes over `seconds` to retell is told more briefly.
+
+    `earlier` has, by kind, the theorems on the same state space that the proof may cite.
+    """
+    if verdict.verdict == "proved":
+        return _proof(verdict, say, seconds, earlier)
+    return _refutation(verdict, say) if verdict.verdict == "refuted" else _doubt(verdict, say)
+
+
+def _proof(verdict: Verdict, say: Phrases, seconds: float, earlier: Mapping[str, Ref] | None) -> list[Any]:
+    known = verdict.certificate is not None and verdict.kind in NARRATORS
+    story = narrate(verdict.certificate, seconds=seconds) if verdict.certificate and known else None
+    if story is None:
+        return [say("proof.brief", method=method(verdict, say))]
+    teller = Teller(story, say, earlier)
+    opening = local.setting(verdict, teller)
+    narrators = NARRATORS | seasons.NARRATORS if say.seasonal and story.derivation else NARRATORS
+    body = [*local.provisos(teller), *narrators[verdict.kind](verdict, teller)]
+    lead = [local.abbreviations(teller, [opening, body]), opening if opening.content else None]
+    return list(flatten(led(lead, body) if any(lead) else body))
+
+
+def _equals(name: Formula, value: sp.Expr) -> Chain:
+    return chain(name, "=", value)
+
+
+def _exactly(value: Any) -> Formula:
+    """An exact number, with its decimal unless that is plain to see."""
+    plain = not getattr(value, "is_number", False) or value.is_Integer or (value.is_Rational and value.q <= 10)
+    return value if plain else chain(value, "~", value.evalf(6))
+
+
+def _complex(z: complex) -> Formula:
+    real, imaginary = (sp.Float(f"{part:.5g}") for part in (z.real, abs(z.imag)))
+    return Notation(r"#1 \pm #2 i", [real, imaginary], "#1 +- #2i") if z.imag else real
+
+
+def _failure(verdict: Verdict, found: Discrepancy, say: Phrases) -> list[Any]:
+    """What goes wrong at the witness."""
+    values: dict[str, Any] = {"left": _exactly(found.left), "right": _exactly(found.right)}
+    values |= dict(zip(("first", "second"), found.where, strict=False))
+    key = found.what
+    if key == "equilibrium":
+        values["first"] = dot(found.where[0])
+    elif key == "face":
+        rate = chain(longrun.rate_of(found.where[0]), "=", found.details.get("rate", found.left))
+        values |= {"face": chain(found.where[0], "=", 0), "rate": rate}
+    elif key == "other-equilibrium" and verdict.certificate and verdict.witness:
+        states = map(sp.Symbol, verdict.certificate["model"]["states"])
+        values["point"] = [_equals(x, verdict.witness[name]) for x, name in zip(states, found.where, strict=True)]
+    elif key == "relation":
+        values["claim"] = chain(found.left, found.op, found.right)
+    elif key in ("jacobian", "uninfected"):
+        key = "unstable" if verdict.kind == "unstable" else "stable"
+    key = f"refutation.what.{key}"
+    if key not in say:
+        key = "refutation.what." + ("unknown" if found.left is None else "sides")
+    spectrum = [_complex(z) for z in found.eigenvalues if z.imag >= 0]
+    return [say(key, **values), say("refutation.eigenvalues", values=spectrum) if spectrum else None]
+
+
+def _correction(found: Discrepancy, say: Phrases) -> list[Any]:
+    correct, sentences = found.correct, []
+    if isinstance(correct, Mapping):
+        point = [_equals(sp.Symbol(x) if isinstance(x, str) else x, value) for x, value in correct.items()]
+        sentences.append(say("refutation.correct_point", value=point))
+    elif isinstance(correct, tuple | list):
+        sentences.append(say("refutation.correct_values", value=correct))
+    elif correct is not None:
+        sentences.append(say("refutation.correct", value=correct))
+    key = f"refutation.cause.{found.cause}"
+    if key in say and placeholders(say.word(key)) <= found.details.keys():
+        sentences.append(say(key, **found.details))
+    return sentences
+
+
+def _repair(verdict: Verdict, say: Phrases) -> list[Paragraph]:
+    condition = [say("doubt.condition", condition=verdict.condition)] if verdict.condition else []
+    return condition + ([say("refutation.repair", hypotheses=joined(verdict.repair))] if verdict.repair else [])
+
+
+def _idle_states(verdict: Verdict, found: Discrepancy) -> tuple[sp.Symbol, ...]:
+    """The states of a witness against a formula for R0 on which neither side, nor a hypothesis, can depend."""
+    if found.what != "r0" or not verdict.certificate or not isinstance(found.correct, sp.Expr):
+        return ()
+    model = verdict.certificate["model"]
+    used = f"{found.correct} {verdict.given} {verdict.statement} {model.get('assume')} {model.get('define')}"
+    idle = set(model["states"]) - set(re.findall(r"\w+", used))
+    return tuple(name for name in verdict.witness or {} if str(name) in idle)
+
+
+def _refutation(verdict: Verdict, say: Phrases) -> list[Any]:
+    found = verdict.discrepancy or Discrepancy("")
+    later = found.where if found.what == "other-equilibrium" else _idle_states(verdict, found)
+    witness = [_equals(name, value) for name, value in (verdict.witness or {}).items() if name not in later]
+    opening = say("refutation.witness", values=witness) if witness else say("refutation.no_freedom")
+    cure = [*_correction(found, say), *_repair(verdict, say)]
+    return [
+        prose(chosen_functions(verdict.functions, say), opening, _failure(verdict, found, say)),
+        *([prose(cure)] if cure else []),
+    ]
+
+
+def _doubt(verdict: Verdict, say: Phrases) -> list[Any]:
+    evidence = f"doubt.evidence.{verdict.evidence}"
+    opening = say("doubt.undecided", reason=reason(verdict, say))
+    return [prose(opening, _repair(verdict, say), say(evidence) if evidence in say else None)]

@@ -1,0 +1,185 @@
+"""The proofs about whole solutions: invariance, the absorbing set, and what each kind concludes of the attractor."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+
+from episym.prover.verdict import Verdict
+from episym.report.document import Equations, Notation, chain, dot
+from episym.report.proofs import local
+from episym.report.proofs.local import Narrator, labelled
+from episym.report.proofs.narrative import nodes as told
+from episym.report.proofs.rules import Reasoner, details, direct, rate_of, running
+from episym.report.proofs.signs import Teller, led
+from episym.report.proofs.statement import prose
+
+__all__ = ["NARRATORS", "rate_of"]
+
+
+def _faces(teller: Teller, obligations: Sequence[told.Obligation]) -> list[Any]:
+    """Nagumo's condition, face by face."""
+    say = teller.say
+    faces = [o for o in obligations if o.name in ("face", "beyond") and o.sides]
+    rows = []
+    for o in faces:
+        place = r"\big|_{#2 = 0}" if o.name == "face" else r"\big|_{#2 \le 0}"
+        text = f"#1 at #2 {'=' if o.name == 'face' else '<='} 0"
+        name = Notation("#1" + place, [rate_of(o.sides[0]), o.sides[0]], text)
+        rows.append(chain(name, "=", o.subject, *((o.op, 0) if o.subject != 0 else ())))
+    shown = [say("flow.faces"), Equations(rows, end="."), *teller.described(rows)] if rows else []
+    return running(shown, details(teller, obligations), say("flow.nagumo"))
+
+
+def _limsup(total: sp.Expr) -> Notation:
+    return Notation(r"\limsup_{t \to \infty} " + ("(#1)" if total.is_Add else "#1"), [total], "limsup (#1)")
+
+
+def _total(teller: Teller, move: told.Move, name: sp.Symbol, *, again: bool) -> list[Any]:
+    """A weighted total, its differential inequality, and the bound that follows."""
+    say, values = teller.say, move.values
+    total, inflow, doubts = values["total"], values["inflow"], details(teller, move.obligations)
+    if move.rule == "ceiling" and "rates" not in values:
+        return led(say("flow.walled", bound=chain(total, "<=", inflow)), doubts)
+    name = total if total.is_Symbol else name
+    lead = say("flow.state") if name == total or again else say("flow.total", total=chain(name, "=", total))
+    if move.rule == "floor":
+        row = chain(dot(name), "=", values["derivative"], ">=", inflow - values["rate"] * name)
+        return [lead, Equations([row], end="."), *doubts, say("flow.floor", positive=chain(name, ">", 0))]
+    rate, least = values["rates"][0], None
+    if len(values["rates"]) > 1:
+        rate = sp.Symbol(teller.letter(*"cmk"))
+        least = say("flow.least", rate=chain(rate, "=", sp.Min(*values["rates"], evaluate=False)))
+    middle = ("=",) if values["exact"] else ("=", values["derivative"], "<=")
+    row = chain(dot(name), *middle, inflow - rate * name)
+    bound = inflow / rate if values["steady"] else _limsup(inflow / rate)
+    above = say("flow.above", condition=chain(name, ">=", values["above"])) if "above" in values else None
+    if above:
+        bound = Notation(r"\max\{#1, #2\}", [values["above"], bound], "max(#1, #2)")
+    result = say("flow.ceiling" if values["steady"] else "flow.ceiling_fed", bound=chain(_limsup(name), "<=", bound))
+    return [lead, Equations([row], end="."), *led([least, above, teller.described(row)], [*doubts, result])]
+
+
+def _well_posed(teller: Teller, course: told.Course) -> list[Any]:
+    say, earlier, letter = teller.say, teller.earlier, teller.letter(*"WNUZ")
+    if "invariant" in earlier:
+        blocks = [say("flow.invariant_by", theorem=earlier["invariant"])]
+    else:
+        blocks = _faces(teller, course.faces)
+    totals = list(dict.fromkeys(move.values["total"] for move in course.bounds if not move.values["total"].is_Symbol))
+    for k, move in enumerate(course.bounds):
+        index = [*totals, move.values["total"]].index(move.values["total"]) + 1
+        name = sp.Symbol(f"{letter}_{index}" if totals[1:] or index > 1 else letter)
+        again = any(m.values["total"] == move.values["total"] and "rates" in m.values for m in course.bounds[:k])
+        blocks += _total(teller, move, name, again=again)
+    regular = [say("flow.regular"), *details(teller, course.regular)] if course.regular else []
+    return running(blocks, regular, say("flow.attractor"))
+
+
+def invariant(verdict: Verdict, teller: Teller) -> list[Any]:
+    return _faces(teller, labelled(teller, "face", "beyond", "lipschitz"))
+
+
+def lyapunov(verdict: Verdict, teller: Teller) -> list[Any]:
+    name = Notation(teller.letter(*"VLU"))
+    lead = teller.say("flow.candidate", name=name)
+    o = teller.story.obligations[-1]
+    if o.immediate or o.subject is None:
+        return led(lead, teller.sign(o, dot(name)))
+    row = chain(dot(name), "=", o.subject)
+    chained = teller.say("proof.derivative", name=name)
+    return [chained, Equations([row], end="."), *led(teller.described(row), teller.sign(o, dot(name)))]
+
+
+def divergence(verdict: Verdict, teller: Teller) -> list[Any]:
+    name = Notation(teller.letter(*"BDG"))
+    value = Notation(r"\operatorname{div}(#1 \mathbf{f})", [name], "div(#1 f)")
+    return [teller.say("flow.divergence", name=name), *local.comparisons(teller, lambda _: value)]
+
+
+def dissipative(verdict: Verdict, teller: Teller) -> list[Any]:
+    assert teller.story.course is not None
+    return _well_posed(teller, teller.story.course)
+
+
+def _on_attractor(verdict: Verdict, teller: Teller, plan: str) -> list[Any]:
+    """Well-posedness, or the theorem that gave it, and then the argument."""
+    say, course, earlier = teller.say, teller.story.course, teller.earlier
+    assert course is not None and course.argument is not None
+    blocks = [] if isinstance(verdict.statement["at"], str) else local.stationary(teller)
+    if "dissipative" in earlier:
+        blocks.append(say("flow.attractor_by", theorem=earlier["dissipative"]))
+    else:
+        blocks += _well_posed(teller, course)
+    blocks[-1] = prose(blocks[-1], say(f"flow.plan.{plan}"))
+    stated = "R0" not in teller.story.taken and any((r.lhs, r.rhs) == (sp.Symbol("R0"), 1) for r in verdict.given)
+    return [
+        *blocks,
+        *Reasoner(teller, threshold=stated).argument(course.argument),
+        *details(teller, course.argument.goals),
+    ]
+
+
+def _closed(blocks: list[Any], *sentences: Any) -> list[Any]:
+    """`blocks`, with `sentences` at the end of the last paragraph."""
+    return (
+        [*blocks, prose(sentences)]
+        if isinstance(blocks[-1], Equations)
+        else [*blocks[:-1], prose(blocks[-1], sentences)]
+    )
+
+
+def globally_stable(verdict: Verdict, teller: Teller) -> list[Any]:
+    assert teller.story.course is not None and teller.story.course.argument is not None
+    moves = teller.story.course.argument.moves
+    positive = any(move.rule == "persist" or move.values.get("traps") for move in moves)
+    blocks = _on_attractor(verdict, teller, "positive" if positive else "all")
+    return _closed(blocks, teller.say("flow.so_stable"))
+
+
+def stable(verdict: Verdict, teller: Teller) -> list[Any]:
+    if teller.story.course is None:
+        return local.stability(verdict, teller)
+    inside = labelled(teller, "interior")
+    theorem = teller.earlier.get("globally_stable")
+    blocks = [teller.say("flow.stable_by", theorem=theorem)] if theorem else globally_stable(verdict, teller)
+    return running(blocks, details(teller, inside), teller.say("flow.interior"))
+
+
+def persistent(verdict: Verdict, teller: Teller) -> list[Any]:
+    return _closed(_on_attractor(verdict, teller, "persistent"), teller.say("flow.so_persistent"))
+
+
+def unique(verdict: Verdict, teller: Teller) -> list[Any]:
+    say, theorem = teller.say, teller.earlier.get("persistent")
+    blocks = [say("function.persists_by", theorem=theorem)] if theorem else persistent(verdict, teller)
+    if sinks := teller.earlier.get("endemic-local"):
+        blocks = _closed(blocks, say("function.sinks_by", theorem=sinks))
+    for o in [] if sinks else labelled(teller, "jacobian"):
+        blocks += [say("function.sinks"), *local.eigenvalue_signs(teller, direct(o), "proof.linear.matrix")]
+    return [*blocks, say("function.so_unique")]
+
+
+def connection(verdict: Verdict, teller: Teller) -> list[Any]:
+    say, earlier = teller.say, teller.earlier
+    if {"persistent", "globally_stable"} <= earlier.keys():
+        blocks = [say("flow.ends_by", face=earlier["persistent"], interior=earlier["globally_stable"])]
+    else:
+        blocks = _closed(_on_attractor(verdict, teller, "positive"), say("flow.ends"))
+    blocks = _closed(blocks, say("flow.connecting"))
+    for o in labelled(teller, "uninfected"):
+        blocks += local.eigenvalue_signs(teller, direct(o), "proof.linear.uninfected")
+    return [*blocks, say("flow.so_connected", state=sp.Symbol(verdict.statement["infected"][0]))]
+
+
+NARRATORS: dict[str, Narrator] = {
+    "invariant": invariant,
+    "lyapunov": lyapunov,
+    "divergence": divergence,
+    "dissipative": dissipative,
+    "globally_stable": globally_stable,
+    "stable": stable,
+    "persistent": persistent,
+    "unique": unique,
+    "connection": connection,
+}

@@ -1,0 +1,1 @@
+"""Replaying a certificate, to record the steps that a reader needs."""

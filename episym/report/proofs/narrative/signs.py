@@ -1,0 +1,344 @@
+"""Replay a certificate and record what a reader needs in order to follow it.
+
+The walk mirrors `kernel.steps.replay`, and takes every region and condition from the checker's own functions.
+It decides nothing: only a certificate that the checker has accepted is narrated.
+"""
+
+import json
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import sympy as sp
+
+from episym.algebra import budget, matrices
+from episym.algebra.fraction import ONE, Frac
+from episym.errors import BudgetError, CertificateError
+from episym.kernel import checker
+from episym.kernel.codec import Codec, new_variable
+from episym.kernel.functions import comparisons
+from episym.kernel.kinds.local import Meaning
+from episym.kernel.region import Fact, Region
+from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, OPERATORS, POSITIVE, ZERO
+from episym.kernel.spectra import Stable, Unstable, blocks_of, conditions, in_basis
+from episym.kernel.statement import Problem
+from episym.kernel.steps import Goal, Proof, Sign, Step, advance, mean_gap, replay, stated
+from episym.kernel.system import System
+from episym.kernel.threshold import Threshold
+from episym.model.relation import Relation
+from episym.prover.faces import on_face
+from episym.report.proofs.narrative import nodes as told
+from episym.report.proofs.narrative.forms import FACTORED_TERMS, Forms
+from episym.report.proofs.narrative.longrun import FlowNarrator, Recorder
+
+SECONDS = 10.0
+_REWRITING = ("solve", "unfold", "axiom", "have")
+
+_OPAQUE = told.Checked | told.Impossible
+
+Origin: TypeAlias = Relation | sp.Symbol
+
+
+def narrate(certificate: Mapping[str, Any], *, seconds: float = SECONDS) -> told.Narrative | None:
+    """The proof in a certificate. Parts that do not fit in the time end in `Checked`; None if nothing does."""
+    return _narrate(json.dumps(certificate), seconds)
+
+
+def lyapunov_function(certificate: Mapping[str, Any]) -> sp.Expr | None:
+    """The function in a proof of stability, if it has exactly one. No obligation is followed, so this is quick."""
+    steps = [step for step in certificate.get("proofs", ()) if isinstance(step, Mapping)]
+    if any(step["rule"] == "lyapunov" or step.get("strict") is False for step in steps):
+        with suppress(BudgetError), budget.apart(SECONDS):
+            course = Narrator(certificate, None).run().course
+            return course.function if course else None
+    return None
+
+
+@lru_cache(maxsize=64)
+def _narrate(text: str, seconds: float) -> told.Narrative | None:
+    with suppress(BudgetError), budget.apart(1.5 * seconds):
+        return Narrator(json.loads(text), time.monotonic() + seconds).run()
+    return None
+
+
+class Logger(Recorder):
+    """An oracle that records each proof in place of checking it."""
+
+    def __init__(self, narrator: "Narrator", proofs: Sequence[Proof | None]) -> None:
+        super().__init__(narrator.codec, proofs)
+        self.narrator = narrator
+        self.log = []
+
+    def attempt(self, region: Region, goal: Goal) -> bool:
+        proof = next(self._proofs)
+        if proof is not None and self.narrator.deadline is not None:
+            self.narrator.axes = self.axes
+            with budget.limit(self.narrator.deadline - time.monotonic()):
+                self.log.append(self.narrator.follow(region, goal, proof))
+        return proof is not None
+
+
+class Narrator:
+    """Without a `deadline`, it passes over the obligations."""
+
+    def __init__(self, certificate: Mapping[str, Any], deadline: float | None) -> None:
+        self.certificate, self.deadline = certificate, deadline
+        system = self.system = System(certificate["model"], certificate["names"])
+        for name in certificate["symbols"]:
+            system.ring.slot(name)
+        self.codec = Codec(system.ring, {entry["name"]: entry for entry in certificate["atoms"]})
+        own = (*system.states, *system.parameters, *system.definitions, *system.names, *certificate["symbols"])
+        self.taken = frozenset([*own, *certificate["statement"].get("variables", ())])
+        self.show = Forms(system.ring, self.taken)
+        self.states = tuple(map(sp.Symbol, system.states))
+        self.origins: list[tuple[Origin, Fact]] = [
+            (r, (system.convert(r.lhs - r.rhs, fold=True), MASKS[r.op])) for r in system.assumptions
+        ]
+        self.derivation: told.Derivation | None = None
+        self.axes: tuple[sp.Expr, ...] = ()
+
+    def run(self) -> told.Narrative:
+        system, claim = self.system, self.certificate["statement"]
+        problem = self.problem = Problem(system, claim, self._threshold)
+        meaning = checker.KINDS[claim["kind"]](problem)
+        self._find_origins()
+        logger = Logger(self, self.certificate["proofs"])
+        walk = FlowNarrator(meaning.flow, logger, self.show) if meaning.flow else None
+        if walk:  # the hypotheses are then about the equilibrium, and the states are free
+            self.origins = [(origin, (walk.flow.starred(f), mask)) for origin, (f, mask) in self.origins]
+            meaning = Meaning(meaning.goals, walk.run, walk.flow)
+        checker.establish(problem, meaning, logger)
+        laws = tuple(self.show(matrices.dot(law, system.x)) for law in problem.laws)
+        names = {sp.Symbol(name): system.parse(text) for name, text in system.names.items()}
+        parts = self.states, tuple(logger.log), self.derivation, laws, names, self.show.large, self.taken
+        return told.Narrative(*parts, walk.course if walk else None)
+
+    def _threshold(self, region: Region) -> Threshold:
+        choices, show = self.certificate["threshold"], self.show
+        logger = Logger(self, choices["proofs"])
+        found = Threshold(self.system, region, choices, logger)
+        infected = tuple(self.states[i] for i in found.infected)
+        pull = Region(region.ring, region.fixed).pull
+        F, V, K = (show.matrix(matrices.apply(pull, m)) for m in (found.F, found.V, found.K))
+        point, entries = tuple(show(pull(x)) for x in found.point), tuple(infected[k] for k in found.entries)
+        r0 = show(pull(found.r0)) if found.exact else sp.Symbol("R0")
+        self.derivation = told.Derivation(point, infected, entries, F, V, K, r0, tuple(logger.log))
+        return found
+
+    def _find_origins(self) -> None:
+        """The hypotheses by which a step can be justified. Reading them again must leave the problem as it is."""
+        problem, system = self.problem, self.system
+        if problem.claim.get("at") == "endemic":
+            self.origins += [(state, (f, ZERO)) for state, f in zip(self.states, system.field, strict=True)]
+        kept = list(problem.hypotheses)
+        given = [relation for text in problem.claim.get("given", ()) for relation in system.relations(text)]
+        self.origins += [(relation, problem.fact(relation)) for relation in given]
+        problem.hypotheses = kept
+
+    def _origin(self, region: Region, h: Frac, mask: int) -> Origin | None:
+        """A hypothesis that is `h`, but for factors whose terms show their sign."""
+
+        def essential(f: Frac) -> set[tuple[Frac, int]]:
+            f = f.top if mask == ZERO else f
+            factors = f.factors()[1] if f and f.size <= FACTORED_TERMS else []
+            return {(p / p.value, e) for p, e in factors if region.by_terms(p) not in (POSITIVE, NEGATIVE)}
+
+        if wanted := essential(h):
+            for origin, (f, known) in self.origins:
+                with suppress(ZeroDivisionError):
+                    forms = (f, region.ring.unfold(f)) if known == mask or ZERO not in (known, mask) else ()
+                    if any(essential(region.pull(form)) == wanted for form in forms):
+                        return origin
+        return None
+
+    def follow(self, region: Region, goal: Goal, proof: Proof) -> told.Obligation:
+        """One obligation, told as far as the budget allows."""
+        label = getattr(goal, "label", ())
+        head = told.Obligation(label[:1], None, "", (), told.Checked())
+        steps: list[Any] = []
+        with suppress(BudgetError), self.show.scope():
+            budget.check()
+            head = self._head(region, goal, label)
+            last = None
+            for position, step in enumerate(proof):
+                if region.empty:
+                    break
+                if step["rule"] in _REWRITING or position < len(proof) - 1:
+                    region = self._advance(region, step, steps)
+                else:
+                    last = step
+            head = replace(head, ending=told.Impossible() if region.empty else self._ending(region, goal, last))
+        return replace(head, steps=self._needed(head, steps) if isinstance(goal, Sign) else tuple(steps))
+
+    def _needed(self, head: told.Obligation, steps: Sequence[Any]) -> tuple[Any, ...]:
+        """The steps, less the changes of variables whose new variable plays no part in what follows."""
+        kept: list[Any] = []
+        used = self.show.mentioned(head.ending)
+        for step in reversed(steps):
+            named = isinstance(step, told.Change) and step.new is not None and not isinstance(head.ending, _OPAQUE)
+            if not named or step.new in used or step.variable in self.show.mentioned(head.subject):
+                kept.append(step)
+                used |= self.show.mentioned(step)
+        return tuple(reversed(kept))
+
+    def _head(self, region: Region, goal: Goal, label: tuple[Any, ...]) -> told.Obligation:
+        if not isinstance(goal, Sign):
+            rows = None if region.empty else getattr(goal, "matrix", None)
+            matrix = self.show.matrix(matrices.apply(region.pull, rows)) if rows else None
+            if rows == self.system.jacobian:
+                matrix = self._termwise(region, matrix)
+            return told.Obligation(label, matrix, "", (), told.Checked(), coordinates=self._coordinates(goal))
+        values = [goal.f, *(part for part in label if isinstance(part, Frac))]
+        if label[:1] == ("face",) and not region.empty:
+            values[0] = on_face(self.system, region, label[1], goal.f)
+        subject, *sides = [None] if region.empty else [self.show(region.pull(f)) for f in values]
+        label = tuple(part for part in label if not isinstance(part, Frac))
+        return told.Obligation(label, subject, OPERATORS[goal.mask], (), told.Checked(), tuple(sides))
+
+    def _termwise(self, region: Region, factored: sp.ImmutableMatrix | None) -> sp.ImmutableMatrix | None:
+        """The Jacobian as a reader would differentiate it, term by term, in the entries where that is shorter."""
+        system, rows = self.system, []
+        try:
+            for state in system.states:
+                terms = sp.Add.make_args(system.parse(system.model["equations"][state]))
+                slopes = [system.gradient(system.convert(term, fold=True)) for term in terms]
+                rows.append([sp.Add(*(self.show(region.pull(s[j])) for s in slopes if s[j])) for j in system.slots])
+        except ZeroDivisionError:
+            return factored
+        found = sp.ImmutableMatrix(rows)
+        if found.has(*self.show.large):
+            return factored
+        if factored is None:
+            return found
+        return sp.ImmutableMatrix(*found.shape, lambda i, j: min(found[i, j], factored[i, j], key=sp.count_ops))
+
+    def _coordinates(self, goal: Goal) -> tuple[sp.Expr, ...]:
+        """The states of a Jacobian that the conservation laws leave free."""
+        if not isinstance(goal, Stable | Unstable):
+            return ()
+        if goal.label in (("linear",), ("downstream",)):
+            return self.axes
+        slots = self.problem.threshold.uninfected if goal.label == ("uninfected",) else self.system.slots
+        laws = self.problem.laws
+        pivots = matrices.echelon(matrices.submatrix(laws, range(len(laws)), slots))[1]
+        return tuple(self.states[slot] for k, slot in enumerate(slots) if k not in pivots)
+
+    def _read(self, region: Region, text: str) -> Frac:
+        return self.codec.decode(text, len(region.changes))
+
+    def _advance(self, region: Region, step: Step, steps: list[Any]) -> Region:
+        """Take one step and record it. Unfolding a name only restates its definition, and is not recorded."""
+        show = self.show
+        if step["rule"] == "have":
+            lemma, mask = self._read(region, step["that"]), MASKS[step["sign"]]
+            steps.append(self.follow(region, Sign(lemma, mask, ("lemma",)), step["proof"]))
+            return region.assume(lemma, mask)
+        after = advance(region, step, self.codec)
+        if step["rule"] == "axiom":
+            atom = self._read(region, step["for"])
+            if region.ring.kind(min(atom.slots)) == "function":
+                steps += self._properties(region, min(atom.slots), steps)
+            elif region.ring.kind(min(atom.slots)) != "name":
+                facts = (fact for fact in stated(region, min(atom.slots), step, self.codec) if fact[1] in OPERATORS)
+                subject, name = show(atom), show.introduce(atom)
+                steps.append(told.Axiom(name, subject, tuple(map(show.relation, facts))))
+        elif step["rule"] == "solve":
+            h, (slot, value) = self._read(region, step["from"]), after.changes[-1]
+            mask, source = region.sign(h), show(h)
+            new = None if mask == ZERO else show.introduce(new_variable(region.ring, len(region.changes)))
+            origin = self._origin(region, h, mask)
+            steps.append(told.Change(show.variable(slot), show(value), source, OPERATORS.get(mask, ""), new, origin))
+        elif step["rule"] != "unfold":
+            steps.append(told.Checked(step["rule"]))
+        return after
+
+    def _properties(self, region: Region, slot: int, earlier: Sequence[Any]) -> list[told.Properties]:
+        """What follows from a function's properties, less what the `earlier` steps have said."""
+        said = {r for step in earlier if isinstance(step, told.Properties) for _, facts in step.facts for r in facts}
+        found: dict[str, tuple[Relation, ...]] = {}
+        for why, left, right, mask in comparisons(region, region.ring.atoms[slot]):
+            fact = Relation(self.show(left), OPERATORS[mask], self.show(right))
+            if left != right and fact not in said:
+                said.add(fact)
+                found[why] = (*found.get(why, ()), fact)
+        return [told.Properties(tuple(found.items()))] if found else []
+
+    def _ending(self, region: Region, goal: Goal, step: Step | None) -> Any:
+        rule = step["rule"] if step else ""
+        if step and rule == "split":
+            on = self._read(region, step["on"])
+            cases = ((op, self._case(region, on, op, goal, proof)) for op, proof in step["cases"].items())
+            return told.Split(self.show(on), tuple(cases))
+        if step and isinstance(goal, Stable | Unstable) and rule in ("stable", "unstable"):
+            return self._blocks(region, goal, step)
+        if not isinstance(goal, Sign):
+            return told.Checked(rule or str(getattr(goal, "label", ("",))[0]))
+        f = goal.current(region)
+        if step is None:
+            return self.show.evident(region, f, goal.mask)
+        if rule == "cells":
+            return told.Cells(self.show(region.core(f)))
+        return self._sum(region, f, step) if rule == "sum" else told.Checked(rule)
+
+    def _case(self, region: Region, on: Frac, op: str, goal: Goal, proof: Proof) -> told.Obligation:
+        """One case of a split. If a vanishing variable makes it impossible, find the hypothesis that it breaks."""
+        case = self.follow(region.assume(on, MASKS[op]), goal, proof)
+        if isinstance(case.ending, told.Impossible) and op == "==" and on.size == 1 and len(on.slots) == 1:
+            for origin, (f, mask) in self.origins:
+                with suppress(ZeroDivisionError):
+                    rest = region.pull(f).substitute({min(on.slots): Frac.of(0)})
+                    if not region.sign(rest) & mask:
+                        unmet = Relation(self.show(rest), OPERATORS[mask], sp.S.Zero)
+                        return replace(case, steps=(), ending=told.Impossible(unmet, origin))
+        return case
+
+    def _sum(self, region: Region, f: Frac, step: Step) -> told.Sum:
+        mask = MASKS[step["sign"]]
+        strict, negated = not mask & ZERO, not mask & POSITIVE
+        core = region.core(-f if negated else f, strict=strict)
+        multiplier = self._read(region, step.get("multiplier", "1"))
+        terms = [self._read(region, text) for text in step.get("terms", ())]
+        rest, gaps = core * multiplier - sum(terms, Frac.of(0)), []
+        for mean in step.get("means", ()):
+            bases = [self._read(region, text) for text in mean["bases"]]
+            weighted = [(self._read(region, weight), powers) for weight, powers in mean["terms"]]
+            rest -= mean_gap(bases, weighted)
+            parts = [(w, sp.Mul(*(self.show(b) ** e for b, e in zip(bases, p, strict=True)))) for w, p in weighted]
+            gaps.append(sp.Add(*(sp.Mul(self.show(w), m - 1, evaluate=w == 1) for w, m in parts), evaluate=False))
+        strict = strict and not any(region.shows(term, POSITIVE) for term in terms)
+        shown = self.show(core), negated, self.show(multiplier), tuple(map(self.show, terms)), tuple(gaps)
+        return told.Sum(*shown, self.follow(region, Sign(rest, POSITIVE if strict else NONNEGATIVE), step["rest"]))
+
+    def _blocks(self, region: Region, goal: Stable | Unstable, step: Step) -> told.Blocks:
+        basis, axes = step.get("basis"), self._coordinates(goal)
+        if basis:
+            axes = tuple(sp.Add(*(c * x for c, x in zip(row, axes, strict=True))) for row in basis)
+        blocks = blocks_of(in_basis(matrices.apply(region.pull, goal.matrix), basis))
+        parts = dict(enumerate(step["blocks"])) if isinstance(goal, Stable) else {step["block"]: step}
+        shown = []
+        for index, part in parts.items():
+            rows, block = blocks[index]
+            matrix, proved = self.show.matrix(block), self._conditions(region, block, part)
+            shown.append(told.Block(tuple(axes[i] for i in rows), matrix, part.get("test", "unstable"), proved))
+        return told.Blocks(tuple(shown), len(blocks), axes, bool(basis))
+
+    def _conditions(self, region: Region, block: matrices.Matrix, part: Step) -> tuple[told.Obligation, ...]:
+        if "test" in part:
+            pairs = zip(conditions(region, block, part["test"]), part["proofs"], strict=True)
+            return tuple(self._condition(region, block, goal, proof) for goal, proof in pairs)
+        goal = next(c for c in conditions(region, block, "routh") if list(c.label) == part["condition"])
+        return (self._condition(region, block, replace(goal, mask=NEGATIVE), part["proof"]),)
+
+    def _condition(self, region: Region, block: matrices.Matrix, goal: Sign, proof: Proof) -> told.Obligation:
+        """The checker clears the denominators of a Hurwitz minor. Show the minor itself if the proof serves for it."""
+        if goal.label[0] != "hurwitz-minor":
+            return self.follow(region, goal, proof)
+        if goal.f.size <= FACTORED_TERMS:
+            exact = replace(goal, f=matrices.hurwitz_minor([ONE, *matrices.charpoly(block)], goal.label[1]))
+            with suppress(CertificateError):
+                replay(region, exact, proof, self.codec)
+                return self.follow(region, exact, proof)
+        return replace(self.follow(region, goal, proof), scaled=True)

@@ -1,0 +1,1 @@
+"""Turning a document into text, Markdown, HTML or LaTeX."""

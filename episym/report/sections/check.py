@@ -1,0 +1,87 @@
+"""What a checked certificate certifies, with everything that the statement rests on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from episym.prover.verdict import Verdict
+from episym.report.document import Code, Equations, Notation, chain
+from episym.report.language import Phrases
+from episym.report.proofs.functions import chosen_functions
+from episym.report.proofs.statement import statement
+from episym.report.sections.common import R0, packed, sentences
+from episym.report.sections.model import joined
+from episym.theorems.certificates.check import Check, Setting
+
+
+def _rows(table: Mapping[sp.Symbol, sp.Expr]) -> list[Any]:
+    return [chain(name, "=", value) for name, value in table.items()]
+
+
+def _model(setting: Setting, say: Phrases) -> list[Any]:
+    rates = [chain(Notation(r"\frac{d#1}{dt}", [x], "#1'"), "=", rate) for x, rate in setting.equations.items()]
+    return [
+        [say("certified.model"), Equations(rates)] if rates else None,
+        [say("word.where"), Equations(_rows(setting.definitions))] if setting.definitions else None,
+        sentences(
+            say("model.assumed", relations=joined(setting.assumptions)) if setting.assumptions else None,
+            say("function.properties", relations=setting.properties) if setting.properties else None,
+            say("certified.functions", names=[*map(Code, setting.functions)]) if setting.functions else None,
+        ),
+    ]
+
+
+def _threshold(setting: Setting, say: Phrases) -> list[Any]:
+    if setting.r0 is None:
+        return []
+    infected = list(setting.new_infections)
+    terms = [chain(Notation(r"\mathcal{F}_{#1}", [x], "F[#1]"), "=", f) for x, f in setting.new_infections.items()]
+    return [
+        sentences(say("model.infected", states=infected, count=len(infected)), say("certified.disease_free")),
+        packed(_rows(setting.disease_free), ""),
+        say("certified.new_infections"),
+        Equations(terms),
+        # A spectral radius without a closed form is known only by its name.
+        say("certified.radius")
+        if setting.r0.has(sp.Symbol("R0"))
+        else [say("certified.r0"), Equations([chain(R0, "=", setting.r0)])],
+    ]
+
+
+def _scope(claim: Mapping[str, Any], setting: Setting, say: Phrases) -> Any:
+    general = setting.equations and "at" not in claim and claim["kind"] != "r0"
+    level = setting.conserved and claim["kind"] in ("stable", "unstable", "globally_stable")
+    confined = setting.conserved and claim["kind"] in (
+        "dissipative",
+        "persistent",
+        "unique",
+        "connection",
+        "periodic_solution",
+    )
+    return sentences(
+        say("certified.endemic", states=setting.endemic) if setting.endemic else None,
+        say("certified.totals", laws=setting.conserved) if setting.totals_fixed else None,
+        say("certified.level", laws=setting.conserved) if level else None,
+        say("statement.space.each_level", laws=setting.conserved, count=len(setting.conserved)) if confined else None,
+        say("certified.general") if general else None,
+        say("certified.defined"),
+    )
+
+
+def check_blocks(result: Check, say: Phrases) -> list[Any]:
+    claim, setting = result.statement, result.setting
+    if claim is None or setting is None:
+        return [say("certified.invalid", reason=result.message)]
+    model = {"model": {"functions": setting.functions}}
+    verdict = Verdict(claim["id"], claim["kind"], "proved", claim, setting.hypotheses, certificate=model)
+    return [
+        say(f"certified.{result.verdict}", id=claim["id"]),
+        _model(setting, say),
+        _threshold(setting, say),
+        say(f"certified.lead.{result.verdict}"),
+        statement(verdict, say),
+        _scope(claim, setting, say),
+        chosen_functions(setting.formulas, say),
+        say(f"certified.point.{result.verdict}", values=_rows(setting.point)) if setting.point else None,
+    ]

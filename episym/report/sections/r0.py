@@ -1,0 +1,152 @@
+"""The split into new infections and transitions, the next-generation matrix, and R0."""
+
+from typing import Any
+
+import sympy as sp
+
+from episym.analysis.r0.results import NextGeneration, ReproductionNumber
+from episym.report.document import Chain, Notation, Section, Table, Theorem, display
+from episym.report.formulas.latex import all_names
+from episym.report.formulas.page_width import fresh_names
+from episym.report.language import Phrases
+from episym.report.sections import seasons
+from episym.report.sections.common import R0, Glossary, packed, reason, sentences, stop, where
+from episym.report.sections.model import joined
+
+# In bold, since V and K are often a model's own names.
+F, V, K = (Notation(rf"\mathbf{{{letter}}}") for letter in "FVK")
+
+
+def _terms(split: NextGeneration, say: Phrases) -> Table:
+    """The terms of each state, with those that share a reason added up."""
+    groups: dict[tuple[sp.Expr, bool, str], list[sp.Expr]] = {}
+    for term in sorted(split.terms, key=lambda term: (split.infected.index(term.state), not term.new)):
+        groups.setdefault((term.state, term.new, term.reason), []).append(term.expr)
+    rows = [
+        [state, sp.Add(*terms, evaluate=False), say("split.new" if new else "split.old"), say(f"split.reason.{why}")]
+        for (state, new, why), terms in groups.items()
+    ]
+    return Table([say(f"split.{key}") for key in ("state", "terms", "side", "why")], rows)
+
+
+def _checks(split: NextGeneration, say: Phrases) -> list[Any]:
+    rows = [[f"({key})", say(f"checks.{key}"), say(f"checks.status.{status}")] for key, status in split.checks.items()]
+    failed = any(split.checks[key] != "proved" for key in split.checks if key != "A5")
+    return [
+        say("checks.intro"),
+        Table(["", say("checks.condition"), say("summary.verdict")], rows),
+        sentences(
+            say("checks.linear") if failed else None,
+            say("checks.marginal") if "marginal" in split.checks.values() else None,
+        ),
+    ]
+
+
+def assumed(split: NextGeneration | None, say: Phrases) -> Any:
+    """The sentence that gives the hypotheses added to the model's, if there are any."""
+    return say("split.assumed", relations=joined(split.assumed)) if split and split.assumed else None
+
+
+def next_generation_blocks(split: NextGeneration, say: Phrases, glossary: Glossary) -> list[Any]:
+    names = glossary.rows(split.names, split.F, split.V, split.K)
+    order = sp.Tuple(*split.infected)
+    if len(split.infected) == 1:
+        linear: list[Any] = [
+            say("split.scalars"),
+            packed([Chain(F, [("=", split.F[0])]), Chain(V, [("=", split.V[0])])]),
+        ]
+    else:
+        linear = [say("split.matrices", order=order), display(F, "=", split.F, end=".")]
+        linear += [say("split.transitions"), display(V, "=", split.V, end=".")]
+    if not split.entries:
+        product: list[Any] = [say("split.no_entries")]
+    else:
+        whole = len(split.entries) == len(split.infected)
+        lead = say("split.whole") if whole else say("split.part", states=split.entries, count=len(split.entries))
+        product = [lead, display(K, "=", split.K[0] if len(split.entries) == 1 else split.K, end=".")]
+    return [
+        say("split.intro"),
+        _terms(split, say),
+        sentences(say("split.ambiguous") if split.ambiguous else None, assumed(split, say)),
+        [say("split.names"), packed(names)] if names else None,
+        linear,
+        product,
+        _checks(split, say),
+    ]
+
+
+def root_variable(r0: ReproductionNumber) -> sp.Symbol:
+    """The variable in which the polynomial of an R0 without a closed form is written."""
+    terms = [term.expr for term in r0.next_generation.terms] if r0.next_generation else []
+    taken = set(all_names([r0.polynomial, *(r0.names or {}).values(), *terms]))
+    return next((sp.Symbol(name) for name in ("z", "x", "xi") if name not in taken), next(fresh_names(taken)))
+
+
+def _in_variable(r0: ReproductionNumber) -> sp.Expr:
+    assert r0.polynomial is not None
+    return r0.polynomial.xreplace({s: root_variable(r0) for s in r0.polynomial.free_symbols if s.name == "R0"})
+
+
+def formula_blocks(r0: ReproductionNumber, say: Phrases, glossary: Glossary) -> list[Any]:
+    """A sentence that says what R0 is, complete with the names that it uses."""
+    if r0.verdict == "numerical":
+        return seasons.number_blocks(r0, say)
+    if r0.verdict != "proved":
+        return [say("r0.undecided", reason=reason(r0.reason, r0.message, say))]
+    formula = r0.compact if r0.compact is not None else r0.expr
+    if formula is not None:
+        names = glossary.rows(r0.names, formula, again=True)
+        return [say("r0.statement"), display(R0, "=", formula, end=stop(names)), where(names, say)]
+    names = glossary.rows(r0.names, r0.polynomial, r0.threshold, again=True)
+    return [
+        say("r0.root"),
+        display(_in_variable(r0), "=", 0, end="."),
+        say("r0.threshold", conditions=r0.threshold),
+        [say("r0.names"), packed(names)] if names else None,
+    ]
+
+
+def _proof(r0: ReproductionNumber, split: NextGeneration, say: Phrases) -> Any:
+    if r0.period is not None:
+        return sentences(seasons.averaging(len(split.infected), say))
+    size = len(split.entries)
+    if r0.polynomial is not None:
+        last = ["blocks", "minors"]
+    elif size < 2:
+        last = ["scalar" if size else "zero"]
+    elif r0.routes:
+        last = ["blocks", "trace"]
+    else:
+        last = ["quadratic"] if size == 2 and not isinstance(r0.compact, sp.Max) else ["blocks", "factor"]
+    return sentences([say(f"r0.proof.{step}", count=len(split.infected)) for step in ("signs", "radius", *last)])
+
+
+def _routes(r0: ReproductionNumber, say: Phrases, glossary: Glossary) -> list[Any]:
+    if len(r0.routes) < 2:
+        return []
+    rows = [
+        Chain(Notation(r"\mathcal{R}_{#1\to #2}", [source, entry], "R[#1 -> #2]"), [("=", share)])
+        for entry, source, share in r0.routes
+    ]
+    names = glossary.rows(r0.names, rows)
+    return [say("r0.routes", count=len(rows)), packed(rows, stop(names)), where(names, say)]
+
+
+def value(r0: ReproductionNumber, say: Phrases) -> Any:
+    return None if r0.value is None or r0.verdict == "numerical" else say("r0.value", value=r0.value)
+
+
+def reproduction_section(r0: ReproductionNumber, say: Phrases, glossary: Glossary, label: str = "r0") -> Section:
+    split = r0.next_generation
+    if r0.verdict == "numerical":
+        method = sentences(say("seasons.method"), say("seasons.definition")) if r0.period else None
+        return Section(say("r0.title"), [method, formula_blocks(r0, say, glossary)], label)
+    if r0.verdict != "proved" or split is None:
+        return Section(say("r0.title"), formula_blocks(r0, say, glossary), label)
+    blocks = [
+        next_generation_blocks(split, say, glossary),
+        Theorem("theorem", formula_blocks(r0, say, glossary), [_proof(r0, split, say)], label=label),
+        _routes(r0, say, glossary),
+        value(r0, say),
+    ]
+    return Section(say("r0.title"), blocks)

@@ -1,0 +1,79 @@
+"""Where claims on one system are decided, and where its fractions become SymPy expressions."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from episym.algebra import matrices
+from episym.algebra.convert import Printer
+from episym.algebra.fraction import Frac
+from episym.errors import UndecidedError
+from episym.kernel.flow import Flow
+from episym.kernel.region import Fact, Region
+from episym.kernel.signs import OPERATORS, flip
+from episym.kernel.steps import Proof
+from episym.kernel.system import System
+from episym.kernel.threshold import Threshold
+from episym.model.grammar import unspecified
+from episym.model.relation import Relation
+from episym.prover.decision import Workshop
+from episym.prover.verdict import Verdict
+
+
+class Bench:
+    """By itself it serves bare relations, which have no states. `Study` adds what a model needs."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.ring = system, system.ring
+        self.workshop = Workshop(system, self._derive, self._plan)
+        self._printers = {names: Printer(self.ring, unspecified, names=names) for names in (True, False)}
+        self._verdicts: dict[str, Verdict] = {}
+
+    def _derive(self, region: Region) -> tuple[Threshold, list[Proof | None]]:
+        raise UndecidedError("no-infected", "there is no model, so there is no R0")
+
+    def _plan(self, flow: Flow) -> list[Any]:
+        raise UndecidedError("unsupported", "there is no model, so there are no solutions")
+
+    @property
+    def infected(self) -> list[int]:
+        return []
+
+    def expr(self, f: Frac, *, names: bool = False) -> sp.Expr:
+        """A fraction as a factored expression. With `names`, folded compound rates keep their names."""
+        return self._printers[names](f)
+
+    def frac(self, expr: sp.Expr) -> Frac:
+        return self.system.convert(expr)
+
+    def matrix(self, rows: matrices.Matrix, *, names: bool = False) -> sp.ImmutableMatrix:
+        return sp.ImmutableMatrix([[self.expr(entry, names=names) for entry in row] for row in rows])
+
+    def decide(self, claim: Mapping[str, Any], *, explain: bool = True, refute: bool = True) -> Verdict:
+        """The verdict on a well-formed claim.
+
+        Without `explain`, no cause or repair is looked for; without `refute`, no witness.
+        """
+        from episym.claims.decide import decide
+
+        key = json.dumps([claim, explain], sort_keys=True)
+        if key not in self._verdicts or self._verdicts[key].verdict == "undecided":
+            self._verdicts[key] = decide(self, claim, explain=explain, refute=refute)
+        return self._verdicts[key]
+
+    def holds(self, relation: str, given: Sequence[str] = ()) -> Verdict:
+        return self.decide({"id": relation, "kind": "holds", "value": relation, "given": list(given)}, explain=False)
+
+
+def relation(bench: Bench, fact: Fact, *, names: bool = False) -> Relation:
+    """A sign as a relation between the positive and the negative terms, such as p < 1."""
+    f, mask = fact
+    if not f.den.is_one() or len(f.factors()[1]) > 1:
+        return Relation(bench.expr(f, names=names), OPERATORS[mask], sp.S.Zero)
+    gain = sum((Frac.monomial(monomial) * c for monomial, c in f.terms() if c > 0), Frac.of(0))
+    loss = gain - f
+    if not gain.slots:
+        gain, loss, mask = loss, gain, flip(mask)
+    return Relation(bench.expr(gain, names=names), OPERATORS[mask], bench.expr(loss, names=names))

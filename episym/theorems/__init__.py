@@ -1,0 +1,1 @@
+"""The theorems of an analysis, and the schedule on which they and users' claims are decided."""

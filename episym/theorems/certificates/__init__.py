@@ -1,0 +1,1 @@
+"""Saving certificates, and checking them for a user."""

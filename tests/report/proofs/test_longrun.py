@@ -1,0 +1,166 @@
+"""The formulas that the proofs of global results print are recomputed here with SymPy alone."""
+
+import random
+import re
+from functools import cache
+
+import pytest
+import sympy as sp
+
+import episym
+from episym.algebra import budget
+from episym.model.grammar import parse
+from episym.report.document import Chain, Document, Notation, Ref, dot, walk
+from episym.report.json_data import verdict_payload
+from episym.report.language import LANGUAGES, Phrases
+from episym.report.proofs.argument import argument
+from episym.report.proofs.statement import headline, method, statement
+from episym.report.render.files import compile_latex
+from episym.report.render.latex import render_latex
+from episym.report.render.text import render_text
+from episym.report.sections.theorems import verdict_block
+from episym.structure.study import study
+from episym.theorems.longrun import LongRun
+
+EN = Phrases("en")
+# Each model, with parameters in which its equilibrium equations are linear.
+MODELS = {
+    "relapse": ("S=L-b*S*I-m*S; E=b*S*I-(s+m)*E; I=s*E+r*R-(g+m+a)*I; R=g*I-(m+r)*R", "L b a g"),
+    "reservoir": ("S=L-a*B/(K+B)*S-m*S; I=a*B/(K+B)*S-(r+m)*I; B=e*I-d*B", "L a e"),
+    "waning": ("S=L-b*S*I-m*S+w*R; I=b*S*I-(g+m+a)*I; R=g*I-(m+w)*R", "L b g"),
+    "vector": ("S=L-b*S*Y-m*S; I=b*S*Y-(g+m)*I; X=A-c*X*I-n*X; Y=c*X*I-n*Y", "L b A c"),
+    "triangle": ("S=-b*S*I+g*(N-S-I); I=b*S*I-n*I", ""),
+    "treatment": ("S=L-b*S*I-m*S; I=b*S*I-(g+m)*I-r*I/(1+a*I)", ""),
+    "closed": ("S=-b*S*I+w*R; I=b*S*I-g*I; R=g*I-w*R", ""),
+}
+
+
+@cache
+def model(name):
+    return episym.Model(dict(equation.strip().split("=") for equation in MODELS[name][0].split(";")))
+
+
+@cache
+def theorem(name, which, *arguments):
+    with budget.limit(60):
+        return getattr(LongRun(study(model(name))), which)(*arguments)
+
+
+def text(blocks):
+    return " ".join(render_text(Document(None, [blocks])).split())
+
+
+def printed(verdict, left):
+    """The right side of the first printed equation with this left side."""
+    return next(c.steps[0][1] for c in walk(argument(verdict, EN)) if isinstance(c, Chain) and c.first == left)
+
+
+def written_out(verdict, function):
+    """`function` with the printed values of its weights c_1, c_2, ..."""
+    found = re.findall(r"(c_\d+) = ([^ ,]+(?: [-+] [^ ,]+)*)", text(argument(verdict, EN)))
+    return function.xreplace({sp.Symbol(name): parse(value) for name, value in found})
+
+
+def field(name):
+    return {sp.Symbol(s.strip()): parse(f) for s, f in (equation.split("=") for equation in MODELS[name][0].split(";"))}
+
+
+def along(name, function):
+    return sum(function.diff(x) * f for x, f in field(name).items())
+
+
+def random_point(symbols, rng):
+    return {x: sp.Rational(rng.randint(1, 40), rng.randint(1, 9)) for x in sorted(symbols, key=str)}
+
+
+@pytest.mark.parametrize("name", ["relapse", "reservoir", "waning", "vector"])
+def test_the_printed_derivative_is_that_of_the_printed_function(name):
+    verdict, rng, unknowns = theorem(name, "endemic"), random.Random(1), sp.symbols(MODELS[name][1])
+    function, rate = printed(verdict, Notation("V")), printed(verdict, dot(Notation("V")))
+    stars = {x: sp.Symbol(f"{x}_star") for x in field(name)}
+    equations = [f.xreplace(stars) for f in field(name).values()]
+    known = set().union(*(f.free_symbols for f in equations)) | set(stars)
+    for _ in range(3):
+        point = random_point(known - set(unknowns), rng)
+        point |= sp.solve([f.xreplace(point) for f in equations], unknowns, dict=True)[0]
+        value = along(name, verdict.lyapunov_function).xreplace(point)
+        assert value == rate.xreplace(point) != 0
+        assert along(name, written_out(verdict, function)).xreplace(point) == value
+
+
+@pytest.mark.parametrize("name", ["relapse", "reservoir", "vector"])
+def test_the_perron_function_is_printed_and_falls_below_the_threshold(name):
+    verdict, rng = theorem(name, "disease_free", "<="), random.Random(2)
+    function, r0 = verdict.lyapunov_function, episym.r0(model(name)).expr
+    assert sp.cancel(written_out(verdict, printed(verdict, Notation("Q"))) - function) == 0
+    assert text(method(verdict, EN)) == "Perron-vector Lyapunov function and LaSalle"
+    rate, tried = along(name, function), 0
+    for _ in range(60):
+        point = random_point(set().union(*(f.free_symbols for f in field(name).values())), rng)
+        free = {sp.Symbol("S"): parse("L/m"), sp.Symbol("X"): parse("A/n")}
+        point |= {x: value.xreplace(point) for x, value in free.items() if x in point}
+        if r0.xreplace(point) <= 1:
+            tried += 1
+            assert rate.xreplace(point) <= 0 < function.xreplace(point)
+    assert tried
+
+
+def test_a_proof_without_a_function_offers_none():
+    assert theorem("relapse", "disease_free", "<").lyapunov_function is None
+    assert theorem("triangle", "endemic").lyapunov_function is None
+    assert "lyapunov_function" not in verdict_payload(theorem("triangle", "endemic"))
+    verdict = theorem("waning", "endemic")
+    assert sp.expand(parse(verdict_payload(verdict)["lyapunov_function"]) - verdict.lyapunov_function) == 0
+
+
+def test_the_plane_is_told_with_its_region_and_its_divergence():
+    verdict = theorem("triangle", "endemic")
+    assert "region where I + S <= N" in text(statement(verdict, EN))
+    assert "div(B f) = -b - g/I < 0" in text(argument(verdict, EN))
+    assert text(method(verdict, EN)) == "Dulac and Poincaré–Bendixson"
+    assert "level set of I + R + S" in text(statement(theorem("closed", "bounded"), EN)).replace(
+        "the conserved quantity ", ""
+    )
+
+
+def test_well_posedness_is_cited_if_it_can_be_and_otherwise_proved():
+    verdict = theorem("relapse", "endemic")
+    assert "Nagumo" in text(argument(verdict, EN)) and "limsup (W) <= L/m" in text(argument(verdict, EN))
+    blocks = list(walk(argument(verdict, EN, earlier={"dissipative": Ref("bounded")})))
+    assert Ref("bounded") in blocks and not any("Nagumo" in part for part in blocks if isinstance(part, str))
+
+
+def test_a_face_where_the_field_points_outward_is_named():
+    verdict = theorem("triangle", "invariance")[0]
+    assert verdict.discrepancy.where == (sp.Symbol("S"),)
+    assert verdict.discrepancy.left == field("triangle")[sp.Symbol("S")].xreplace(verdict.witness) < 0
+    assert "the face S = 0" in text(argument(verdict, EN))
+    assert verdict_payload(verdict)["discrepancy"]["where"] == ["S"]
+
+
+def test_a_second_equilibrium_is_given_under_the_names_of_the_states():
+    verdict = theorem("treatment", "disease_free")
+    assert verdict.verdict == "refuted" and not any("_" in x.name for x in verdict.witness)
+    assert all(sp.simplify(f.xreplace(verdict.witness)) == 0 for f in field("treatment").values())
+    assert verdict.witness[sp.Symbol("I")] > 0 and "a second equilibrium, with S = " in text(argument(verdict, EN))
+
+
+def test_a_users_own_candidates():
+    claims = [
+        {"id": "a", "kind": "lyapunov", "value": "S + I"},
+        {"id": "b", "kind": "lyapunov", "value": "I", "given": ["b*S < n"]},
+        {"id": "c", "kind": "divergence", "of": "1/I", "value": "-b - g/I"},
+    ]
+    rising, falling, divergence = (text(argument(v, EN)) for v in episym.verify(model("triangle"), claims))
+    assert "which is positive" in rising and "V' " in falling and "div(B f) = " in divergence
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_every_kind_compiles_and_fits(language, pdflatex):
+    say = Phrases(language)
+    verdicts = [*theorem("triangle", "invariance"), theorem("triangle", "attractor"), theorem("relapse", "persistence")]
+    verdicts += [theorem("vector", "endemic"), theorem("vector", "disease_free", "<="), theorem("closed", "bounded")]
+    verdicts += [theorem("waning", "endemic_local"), theorem("relapse", "disease_free", "<")]
+    assert [v.verdict for v in verdicts] == ["refuted"] + ["proved"] * 8
+    blocks = [[headline(v, say), method(v, say), verdict_block(v, say)] for v in verdicts]
+    assert "Overfull" not in compile_latex(render_latex(Document("All", blocks, language)))[1]
