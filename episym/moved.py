@@ -44,7 +44,7 @@ _MODULES = {
     "proof": "",
     "proof.verdict": "prover.verdict",
 }
-_RENAMED: dict[tuple[str, str], str] = {}
+_RENAMED = {("numerics.fitting.problem", "Problem"): "Likelihood"}
 
 
 class _Finder:

@@ -21,38 +21,38 @@ from episym.kernel.spectra import Stable, Unstable, blocks_of, conditions
 from episym.kernel.statement import Problem
 from episym.kernel.steps import Goal, Sign, UnprovedError
 from episym.model.relation import Relation
-from episym.prover.decision import Outcome
+from episym.prover.decision import Ruling
 from episym.prover.faces import on_face
 from episym.prover.signs.search import Prover
 from episym.prover.verdict import Discrepancy, Verdict
 from episym.structure.context import relation
 
 if TYPE_CHECKING:
-    from episym.structure.context import Bench
+    from episym.structure.context import Context
 
 SHOWN_TERMS = 120
 
 
-def decide(bench: Bench, claim: Mapping[str, Any], *, explain: bool, refute: bool = True) -> Verdict:
+def decide(context: Context, claim: Mapping[str, Any], *, explain: bool, refute: bool = True) -> Verdict:
     if claim.get("at") == "endemic":
-        if not bench.infected:
+        if not context.infected:
             obstacle = UndecidedError("no-infected", "the model has no infected state, so nothing is endemic")
-            return present(bench, claim, Outcome("undecided", obstacle=obstacle))
-        claim = {**claim, "infected": [bench.system.states[i] for i in bench.infected]}
+            return present(context, claim, Ruling("undecided", obstacle=obstacle))
+        claim = {**claim, "infected": [context.system.states[i] for i in context.infected]}
     elif claim["kind"] == "globally_stable" and not isinstance(claim["at"], str):
-        claim = {**claim, "infected": [bench.system.states[i] for i in bench.infected]}
-    outcome = bench.workshop.decide(claim, refute=refute, hints=hints)
-    if outcome.obstacle and outcome.obstacle.reason == "periodic" and (other := _presuming(bench, claim)):
-        claim, outcome = other, bench.workshop.decide(other, refute=False)
-    verdict = present(bench, claim, outcome)
+        claim = {**claim, "infected": [context.system.states[i] for i in context.infected]}
+    outcome = context.workshop.decide(claim, refute=refute, hints=hints)
+    if outcome.obstacle and outcome.obstacle.reason == "periodic" and (other := _presuming(context, claim)):
+        claim, outcome = other, context.workshop.decide(other, refute=False)
+    verdict = present(context, claim, outcome)
     if not explain or verdict.verdict == "proved":
         return verdict
     from episym.theorems.explain.explain import explained  # it rests on analyses that rest on this module
 
-    return explained(bench, verdict, outcome)
+    return explained(context, verdict, outcome)
 
 
-def _presuming(bench: Bench, claim: Mapping[str, Any]) -> Mapping[str, Any] | None:
+def _presuming(context: Context, claim: Mapping[str, Any]) -> Mapping[str, Any] | None:
     """The claim with R0 < 1 or R0 > 1 as a hypothesis that needs no formula for R0."""
     sides = {
         text: "R0 " + text.replace(" ", "")[2] + " 1"
@@ -62,7 +62,7 @@ def _presuming(bench: Bench, claim: Mapping[str, Any]) -> Mapping[str, Any] | No
     if (
         len(sides) != 1
         or claim.get("at") != "disease-free"
-        or "R0" in (*bench.system.parameters, *bench.system.definitions)
+        or "R0" in (*context.system.parameters, *context.system.definitions)
     ):
         return None
     return {
@@ -72,40 +72,40 @@ def _presuming(bench: Bench, claim: Mapping[str, Any]) -> Mapping[str, Any] | No
     }
 
 
-def present(bench: Bench, claim: Mapping[str, Any], outcome: Outcome) -> Verdict:
+def present(context: Context, claim: Mapping[str, Any], outcome: Ruling) -> Verdict:
     stated = [*filter(None, [claim.get("presume")]), *claim.get("given", ())]
-    given = tuple(relation for text in stated for relation in bench.system.relations(text))
+    given = tuple(relation for text in stated for relation in context.system.relations(text))
     verdict = Verdict(claim["id"], claim["kind"], outcome.verdict, claim, given, certificate=outcome.certificate)  # type: ignore[arg-type]
     problem, point = outcome.problem, outcome.point
     with budget.apart(10):
         if problem is not None:
             needed = problem.derived.conditions if problem.derived else []
-            given += tuple(relation(bench, (problem.apart(f), mask)) for f, mask in needed)
-            verdict = replace(verdict, given=given, nonzero=tuple(map(bench.expr, _may_vanish(bench, problem))))
+            given += tuple(relation(context, (problem.apart(f), mask)) for f, mask in needed)
+            verdict = replace(verdict, given=given, nonzero=tuple(map(context.expr, _may_vanish(context, problem))))
         if point is None:
-            return _undecided(bench, verdict, outcome)
+            return _undecided(context, verdict, outcome)
         shown = {
             slot: value
             for slot, value in point.fixed.items()
-            if bench.ring.is_number(value) and slot not in bench.ring.atoms
+            if context.ring.is_number(value) and slot not in context.ring.atoms
         }
-        numbers = {sp.Symbol(str(bench.ring.meanings[slot])): bench.expr(shown[slot]) for slot in sorted(shown)}
+        numbers = {sp.Symbol(str(context.ring.meanings[slot])): context.expr(shown[slot]) for slot in sorted(shown)}
         if outcome.goal is None:
             shows = problem is None or (problem.is_testable and problem.admits(point))
             return replace(verdict, example=numbers) if shows else verdict
-        found = _discrepancy(bench, outcome.goal, point)
+        found = _discrepancy(context, outcome.goal, point)
         if found.what == "other-equilibrium" and claim["at"] == "disease-free":
-            states = tuple(map(sp.Symbol, bench.system.states))
+            states = tuple(map(sp.Symbol, context.system.states))
             other = {state: numbers.pop(name) for state, name in zip(states, found.where, strict=True)}
             numbers, found = numbers | other, replace(found, where=states)
         return replace(verdict, witness=numbers, discrepancy=found)
 
 
-def _may_vanish(bench: Bench, problem: Problem) -> list[Frac]:
+def _may_vanish(context: Context, problem: Problem) -> list[Frac]:
     """The factors, in the parameters alone, of the statement's denominators that are not shown to be nonzero."""
-    facts = [(f, mask) for f, mask in problem.hypotheses if mask != NONZERO and not bench.system.varies(f)]
-    factors = {p: None for f in problem.divisors for p, e in f.factors()[1] if e > 0 and not bench.system.varies(p)}
-    region, prover = Region(bench.ring, problem.values).given(facts), Prover(bench.workshop.codec)
+    facts = [(f, mask) for f, mask in problem.hypotheses if mask != NONZERO and not context.system.varies(f)]
+    factors = {p: None for f in problem.divisors for p, e in f.factors()[1] if e > 0 and not context.system.varies(p)}
+    region, prover = Region(context.ring, problem.values).given(facts), Prover(context.workshop.codec)
     short = region.without(poly for poly in region.facts if poly.size > 6)
 
     def is_nonzero(poly: Frac) -> bool:
@@ -116,13 +116,13 @@ def _may_vanish(bench: Bench, problem: Problem) -> list[Frac]:
     return [poly for poly in factors if poly.size <= SHOWN_TERMS and not is_nonzero(poly)]
 
 
-def _undecided(bench: Bench, verdict: Verdict, outcome: Outcome) -> Verdict:
+def _undecided(context: Context, verdict: Verdict, outcome: Ruling) -> Verdict:
     obstacle, condition = outcome.obstacle, None
     assert obstacle is not None
     if isinstance(obstacle, UnprovedError):
         with suppress(BudgetError, ZeroDivisionError), budget.limit(1):
             region = outcome.problem.region() if outcome.problem and obstacle.region.changes else obstacle.region
-            condition = remaining_condition(bench, region, obstacle.goal)
+            condition = remaining_condition(context, region, obstacle.goal)
     evidence = "no-counterexample" if outcome.searched else ""
     return replace(verdict, reason=obstacle.reason, message=str(obstacle), condition=condition, evidence=evidence)
 
@@ -138,28 +138,28 @@ def open_facts(region: Region, goal: Goal) -> list[Fact]:
     return [(region.core(f), mask) for f, mask in pulled if not region.shows(f, mask)]
 
 
-def is_private(bench: Bench, f: Frac) -> bool:
+def is_private(context: Context, f: Frac) -> bool:
     """Whether `f` has a variable that only a proof knows."""
-    return any("#" in str(bench.ring.meanings[slot]) for slot in bench.ring.symbols(f))
+    return any("#" in str(context.ring.meanings[slot]) for slot in context.ring.symbols(f))
 
 
-def remaining_condition(bench: Bench, region: Region, goal: Goal) -> Relation | None:
+def remaining_condition(context: Context, region: Region, goal: Goal) -> Relation | None:
     facts = [(f, mask) for f, mask in open_facts(region, goal) if f.slots]
-    if not facts or facts[-1][0].size > SHOWN_TERMS or is_private(bench, facts[-1][0]):
+    if not facts or facts[-1][0].size > SHOWN_TERMS or is_private(context, facts[-1][0]):
         return None
     f, mask = facts[-1]
-    return relation(bench, (-f, POSITIVE) if mask == NEGATIVE else (f, mask))
+    return relation(context, (-f, POSITIVE) if mask == NEGATIVE else (f, mask))
 
 
-def _discrepancy(bench: Bench, goal: Goal, point: Region) -> Discrepancy:
+def _discrepancy(context: Context, goal: Goal, point: Region) -> Discrepancy:
     def at(f: Frac) -> sp.Expr:
-        return bench.expr(bench.ring.reduce(point.pull(f)))
+        return context.expr(context.ring.reduce(point.pull(f)))
 
     what, *rest = getattr(goal, "label", ("relation",))
     if isinstance(goal, Stable) and not Stable(goal.matrix).fails(point):
         what = "curve"  # no Hurwitz condition is reversed
     if isinstance(goal, Stable | Unstable | Spectrum):
-        numbers = [[balls.approximate(bench.ring, point.pull(f)) for f in row] for row in goal.matrix]
+        numbers = [[balls.approximate(context.ring, point.pull(f)) for f in row] for row in goal.matrix]
         spectrum = np.linalg.eigvals(np.array(numbers).real) if numbers else np.zeros(0)
         return Discrepancy(what, eigenvalues=tuple(sorted(map(complex, spectrum), key=lambda z: (-z.real, -z.imag))))
     if not isinstance(goal, Sign):
@@ -171,9 +171,9 @@ def _discrepancy(bench: Bench, goal: Goal, point: Region) -> Discrepancy:
     if what == "relation":
         return Discrepancy(what, (), at(rest[1]), at(rest[2]), rest[0].op)
     if what == "other-equilibrium":
-        return Discrepancy(what, tuple(map(bench.expr, rest[0])))
+        return Discrepancy(what, tuple(map(context.expr, rest[0])))
     if what == "face":
-        rate = bench.expr(on_face(bench.system, Region(bench.ring), rest[0], goal.f))
-        return Discrepancy(what, (bench.expr(rest[0]),), at(goal.f), sp.S.Zero, ">=", details={"rate": rate})
-    where = [sp.Symbol(bench.system.states[k]) for k in rest] if what == "equilibrium" else rest
+        rate = context.expr(on_face(context.system, Region(context.ring), rest[0], goal.f))
+        return Discrepancy(what, (context.expr(rest[0]),), at(goal.f), sp.S.Zero, ">=", details={"rate": rate})
+    where = [sp.Symbol(context.system.states[k]) for k in rest] if what == "equilibrium" else rest
     return Discrepancy(what, tuple(where), at(goal.f), sp.S.Zero, OPERATORS[goal.mask])

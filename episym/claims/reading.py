@@ -38,7 +38,7 @@ def read_claims(model: Model, claims: Sequence[tuple[Any, str]]) -> list[dict[st
     """Check each claim, which comes with its place. Nothing is decided until all are well formed."""
     found: dict[str, dict[str, Any]] = {}
     for position, (table, place) in enumerate(claims, 1):
-        claim = _Reader(model, table, position, place).claim()
+        claim = _ClaimReader(model, table, position, place).claim()
         if claim["id"] in found:
             raise InputError(f"{_where(place, claim['id'])}: an earlier claim has the same id. Rename one of them.")
         found[claim["id"]] = claim
@@ -55,7 +55,7 @@ def _where(place: str, id: str) -> str:
     return f"{place + ', ' if place else ''}claim {quote(id)}"
 
 
-class _Reader:
+class _ClaimReader:
     def __init__(self, model: Model, table: Any, position: int, place: str) -> None:
         if not isinstance(table, Mapping):
             raise InputError(f'claim {position} is not a table. Write it as {{"kind": "r0", "value": "beta/gamma"}}.')

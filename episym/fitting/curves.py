@@ -9,7 +9,7 @@ from episym.errors import InputError
 from episym.fitting.observed import Observed, unused_name
 from episym.model.model import Internals, Model
 from episym.numerics.batches.experiment import prepare
-from episym.numerics.codegen import TIME, System, derivative, positional
+from episym.numerics.codegen import TIME, VectorField, derivative, positional
 from episym.numerics.compiled.driver import Status
 from episym.numerics.compiled.taylor import compiled, order_for
 from episym.numerics.integrators.backends import Array, Options
@@ -82,7 +82,7 @@ class Curves:
             for j, symbol in enumerate(x if self._exact else ()):
                 tangents = y[(j + 1) * self._size :]
                 entries.append(derivative(expr, symbol) + sum(a * b for a, b in zip(slopes, tangents, strict=False)))
-        self._observe = System((), y, x).compile(entries)
+        self._observe = VectorField((), y, x).compile(entries)
 
     @property
     def is_compiled(self) -> bool:

@@ -14,7 +14,7 @@ from episym.analysis.identifiability import Group, identifiability
 from episym.analysis.structure import infected_states
 from episym.errors import InputError, UndecidedError
 from episym.fitting.curves import Grid
-from episym.fitting.objective import Problem
+from episym.fitting.objective import Likelihood
 from episym.fitting.profiles import Profile, Profiler, Stop
 from episym.formats.cases.series import Cases
 from episym.model.model import Model
@@ -71,7 +71,7 @@ def _listed(names: tuple[str, ...]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
-def _budget(problem: Problem, profiles: Mapping[str, Profile]) -> Iterator[Finding]:
+def _budget(problem: Likelihood, profiles: Mapping[str, Profile]) -> Iterator[Finding]:
     names = tuple(sorted(name for name, profile in profiles.items() if Stop.TIME in profile.stops))
     effects = ["the estimates are only the best so far"] * problem.cut_short
     effects += [f"the intervals are left open where unfinished, for {_listed(names)}"] if names else []
@@ -88,7 +88,7 @@ def _unreached(profiles: Mapping[str, Profile], explained: set[str]) -> Iterator
         yield Finding("unreached", names, message)
 
 
-def _events(data: Cases, problem: Problem) -> Iterator[Finding]:
+def _events(data: Cases, problem: Likelihood) -> Iterator[Finding]:
     if problem.curves.model.events:
         message = (
             f"The model's events are applied, with their times counted from {data.label(0)}. The estimates, and any "
@@ -116,7 +116,7 @@ def _groups(model: Model, outputs: list[sp.Expr], free: list[sp.Symbol]) -> tupl
     return result.message.rstrip(".") if result.rank is None else result.groups
 
 
-def _structural(problem: Problem) -> Iterator[Finding]:
+def _structural(problem: Likelihood) -> Iterator[Finding]:
     curves = problem.curves
     outputs, free = [each.instant for each in curves.observed], [*map(sp.Symbol, curves.free)]
     groups = _groups(curves.model.plain, outputs, free)
@@ -242,7 +242,7 @@ def _is_prevalence(profiler: Profiler, index: int) -> bool:
         return False
 
 
-def _errors(problem: Problem, fitted: Array) -> Iterator[Finding]:
+def _errors(problem: Likelihood, fitted: Array) -> Iterator[Finding]:
     """Whether the residuals are as the loss assumes."""
     columns, mean = tuple(each.column for each in problem.curves.observed), fitted[problem.used]
     errors, spare = problem.loss.y - mean, len(mean) - problem.count

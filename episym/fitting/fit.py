@@ -14,7 +14,7 @@ from episym.errors import InputError
 from episym.fitting.clock import Clock
 from episym.fitting.curves import curves_of
 from episym.fitting.losses import LOSSES
-from episym.fitting.objective import Problem
+from episym.fitting.objective import Likelihood
 from episym.fitting.observed import Observed, read_observed, with_observed
 from episym.fitting.profiles import profiled
 from episym.fitting.results import PROFILE_SHARE, Fit
@@ -61,7 +61,7 @@ def fit(
     prepared = extended.with_values(values, initial=initial)
     names = _free_names(prepared, free)
     cases = _cases(data, columns, start, end)
-    problem = Problem(curves_of(prepared, observed, names), cases.t, _table(cases, observed, loss, len(names)), loss)
+    problem = Likelihood(curves_of(prepared, observed, names), cases.t, _table(cases, observed, loss, len(names)), loss)
     with clock.stage(0.5):
         minima = tuple(problem.search(starts, seed))
     if starts == 1:

@@ -21,7 +21,7 @@ _SLOW_STEPS = 150
 _SCREENED = 6  # random points tried for each start
 
 
-class Problem:
+class Likelihood:
     """The coordinates are those of `space`, then for the negative binomial the logarithm of each series' size.
 
     `data[series, time]` is NaN where a point is missing; `used` marks those that enter the loss.

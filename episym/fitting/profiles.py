@@ -15,7 +15,7 @@ import numpy as np
 from episym.algebra import budget
 from episym.fitting.clock import late
 from episym.fitting.levenberg_marquardt import Point
-from episym.fitting.objective import Problem
+from episym.fitting.objective import Likelihood
 from episym.numerics.integrators.backends import Array
 
 Interval = tuple[float | None, float | None]
@@ -42,7 +42,9 @@ class Profile:
     stops: frozenset[Stop] = frozenset()
 
 
-def profiled(problem: Problem, minima: Sequence[Point], level: float) -> tuple[tuple[Point, ...], tuple[Profile, ...]]:
+def profiled(
+    problem: Likelihood, minima: Sequence[Point], level: float
+) -> tuple[tuple[Point, ...], tuple[Profile, ...]]:
     """The minima and the profile of each free name. Where a profile meets a better fit, all starts again from it."""
     for turn in range(_RESTARTS + 1):
         profiler = Profiler(problem, minima, level)
@@ -55,7 +57,7 @@ def profiled(problem: Problem, minima: Sequence[Point], level: float) -> tuple[t
 
 
 class Profiler:
-    def __init__(self, problem: Problem, minima: Sequence[Point], level: float) -> None:
+    def __init__(self, problem: Likelihood, minima: Sequence[Point], level: float) -> None:
         self.problem, self.best = problem, minima[0]
         self.allowance = problem.loss.allowance(self.best.cost, len(problem.series) - problem.count, level)
         self.rivals = [point for point in minima if point.cost < self.best.cost + 0.9 * self.allowance]

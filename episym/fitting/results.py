@@ -18,14 +18,14 @@ from episym.fitting.bands import Prediction, predict
 from episym.fitting.clock import Clock
 from episym.fitting.findings import Finding
 from episym.fitting.levenberg_marquardt import Point
-from episym.fitting.objective import Problem
+from episym.fitting.objective import Likelihood
 from episym.fitting.observed import Observed, unused_name
 from episym.fitting.profiles import Interval, Profile, Profiler, Stop
 from episym.formats.cases.series import Cases
 from episym.model.frozen import FrozenMap
 from episym.model.model import Internals, Model
 from episym.model.result import Result
-from episym.numerics.codegen import System, positional
+from episym.numerics.codegen import VectorField, positional
 from episym.numerics.integrators.backends import Array
 
 PROFILE_SHARE = 0.75  # of the time that the search leaves
@@ -42,7 +42,7 @@ class Fit(Result):
     data: Cases
     """The rows that were used."""
     level: float
-    _problem: Problem
+    _problem: Likelihood
     _minima: tuple[Point, ...]
     _clock: Clock
     _walked: tuple[Profile, ...] = ()
@@ -230,7 +230,7 @@ class Fit(Result):
         formulas = Internals(self._problem.curves.model.plain).formulas(list(inputs))
         if not sp.Tuple(*entries).free_symbols <= formulas.keys():
             return None
-        compiled = System((), (), tuple(inputs.values())).compile(
+        compiled = VectorField((), (), tuple(inputs.values())).compile(
             [e.xreplace(formulas).xreplace(inputs) for e in entries]
         )
 

@@ -99,7 +99,7 @@ def keeps(system: System, region: Region, walls: Sequence[Fact], oracle: Oracle)
         oracle.require(face, Sign(system.along(g), NONNEGATIVE, ("face", g)))
 
 
-class Flow:
+class Dynamics:
     """The statement's point becomes the constants `star`, which leaves the states free to move.
 
     The state space is the orthant, within the affine `walls` and the level set of the conservation laws.
@@ -186,7 +186,7 @@ _CURVED = "a region must be given by linear relations among the states"
 class Confinement:
     """The proof that every solution enters one compact set on which the field is locally Lipschitz."""
 
-    def __init__(self, flow: Flow, oracle: Oracle) -> None:
+    def __init__(self, flow: Dynamics, oracle: Oracle) -> None:
         self.flow, self.oracle = flow, oracle
         self.parameters = flow.hypotheses(short=True)
         keeps(flow.system, self.parameters, [(g, NONNEGATIVE) for g in flow.walls], oracle)
@@ -236,7 +236,7 @@ class Confinement:
         return region.given(self.flow.defined)
 
 
-def confine(flow: Flow, oracle: Oracle) -> Region:
+def confine(flow: Dynamics, oracle: Oracle) -> Region:
     confinement = Confinement(flow, oracle)
     while (step := oracle.choice())["rule"] != "end":
         confinement.take(step)

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 
-class _Printer(StrPrinter):
+class _TextPrinter(StrPrinter):
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         """Gains before losses, as in 1 - theta."""
         return sorted(super()._as_ordered_terms(expr, order), key=lambda term: bool(term.as_coeff_Mul()[0] < 0))
@@ -74,5 +74,5 @@ class _Printer(StrPrinter):
 
 def to_text(expr: sp.Expr) -> str:
     """The text that `grammar.parse` reads back as `expr`."""
-    text = _Printer().doprint(expr).replace("**", "^")
+    text = _TextPrinter().doprint(expr).replace("**", "^")
     return re.sub(r"(?<![\w.^/])(\d+)\*1j", r"\1j", text)

@@ -21,7 +21,7 @@ def positional(prefix: str, count: int) -> tuple[sp.Symbol, ...]:
     return tuple(sp.Symbol(f"{prefix}{index}", real=True) for index in range(count))
 
 
-class _Printer(NumPyPrinter):
+class _ArrayPrinter(NumPyPrinter):
     """Prints only calls that broadcast, and only numbers that NumPy can hold."""
 
     def _call(self, name: str, *arguments: str) -> str:
@@ -153,7 +153,7 @@ def magnitude(expr: sp.Expr) -> sp.Expr:
 
 
 @dataclass(frozen=True)
-class System:
+class VectorField:
     """A vector field in the symbols t, y0, y1, ... and p0, p1, ...: the input of every back end."""
 
     field: tuple[sp.Expr, ...]
@@ -169,7 +169,7 @@ class System:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the cached hash, which differs between processes."""
-        return System, (self.field, self.y, self.p)
+        return VectorField, (self.field, self.y, self.p)
 
     def compile(self, entries: Sequence[sp.Basic]) -> Generated:
         """A function of (t, y, p) that returns the entries as a list, without broadcasting them."""
@@ -184,13 +184,13 @@ class System:
 
 
 @lru_cache(maxsize=128)
-def shared_system(field: tuple[sp.Expr, ...], parameters: int) -> System:
-    return System(field, positional("y", len(field)), positional("p", parameters))
+def shared_system(field: tuple[sp.Expr, ...], parameters: int) -> VectorField:
+    return VectorField(field, positional("y", len(field)), positional("p", parameters))
 
 
 @lru_cache(maxsize=1024)
 def _compile(entries: tuple[sp.Basic, ...], y: tuple[sp.Symbol, ...], p: tuple[sp.Symbol, ...]) -> Generated:
-    printer = _Printer({"fully_qualified_modules": False, "inline": True, "strict": True})
+    printer = _ArrayPrinter({"fully_qualified_modules": False, "inline": True, "strict": True})
     divide = partial(_divide_first, states=frozenset(y))
     ordered = [entry.replace(lambda node: node.is_Mul, divide) for entry in entries]
     return sp.lambdify([TIME, list(y), list(p)], ordered, "numpy", printer=printer, cse=True, docstring_limit=0)

@@ -17,7 +17,7 @@ from sympy.core.function import AppliedUndef
 from episym.errors import InputError
 from episym.model.model import Model
 from episym.model.names import suggestion
-from episym.numerics.codegen import TIME, System, positional, shared_system
+from episym.numerics.codegen import TIME, VectorField, positional, shared_system
 
 Parameters = Mapping[Any, ArrayLike] | Sequence[ArrayLike] | NDArray[Any] | None
 Kernel = Callable[..., NDArray[Any]]
@@ -32,7 +32,7 @@ class Kernels:
     """
 
     model: Model
-    _system: System
+    _system: VectorField
 
     @property
     def states(self) -> tuple[sp.Expr, ...]:
@@ -201,6 +201,6 @@ def _common_shape(arrays: list[Any]) -> tuple[int, ...]:
         raise InputError(f"t, y and p hold arrays of the shapes {listed}. Give shapes that broadcast.") from None
 
 
-def system_of(model: Model) -> System:
+def system_of(model: Model) -> VectorField:
     """The model's field in positional symbols, from which all its code is generated."""
     return lambdify(model)._system

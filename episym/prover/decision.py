@@ -16,7 +16,7 @@ from episym.algebra import budget
 from episym.errors import BudgetError, CertificateError, UndecidedError
 from episym.kernel import checker
 from episym.kernel.codec import Codec
-from episym.kernel.flow import Flow
+from episym.kernel.flow import Dynamics
 from episym.kernel.kinds.local import Meaning
 from episym.kernel.region import Fact, Region
 from episym.kernel.statement import Problem
@@ -27,7 +27,7 @@ from episym.prover.signs import closing_rules
 from episym.prover.signs.search import EFFORTS, Prover
 from episym.prover.witnesses.parametrise import Values
 from episym.prover.witnesses.sample_functions import exemplars
-from episym.prover.witnesses.search import Search, tidied
+from episym.prover.witnesses.search import PointSearch, tidied
 
 T = TypeVar("T")
 
@@ -74,7 +74,7 @@ class Hints(Protocol):
 
 
 @dataclass
-class Outcome:
+class Ruling:
     """A decision in the checker's terms."""
 
     verdict: str
@@ -97,7 +97,7 @@ class Workshop:
         self,
         system: System,
         derive: Callable[[Region], tuple[Threshold, list[Proof | None]]],
-        plan: Callable[[Flow], list[Any]],
+        plan: Callable[[Dynamics], list[Any]],
     ) -> None:
         self.system, self.ring, self._derive, self.plan = system, system.ring, derive, plan
         self.codec = Codec(self.ring)
@@ -131,15 +131,15 @@ class Workshop:
         problem = Problem(self.system, claim, lambda region: self.derivation(region)[0])
         return problem, checker.KINDS[claim["kind"]](problem)
 
-    def decide(self, claim: Mapping[str, Any], *, refute: bool = True, hints: Hints | None = None) -> Outcome:
+    def decide(self, claim: Mapping[str, Any], *, refute: bool = True, hints: Hints | None = None) -> Ruling:
         try:
             return Decision(self, *self.pose(claim), hints).run(refute=refute)
         except UndecidedError as error:
-            return Outcome("undecided", obstacle=error)
+            return Ruling("undecided", obstacle=error)
         except CertificateError as error:
-            return Outcome("undecided", obstacle=UndecidedError("ill-posed", f"the checker cannot state it: {error}"))
+            return Ruling("undecided", obstacle=UndecidedError("ill-posed", f"the checker cannot state it: {error}"))
         except ZeroDivisionError:
-            return Outcome("undecided", obstacle=UndecidedError("undefined", "a denominator vanishes at the point"))
+            return Ruling("undecided", obstacle=UndecidedError("undefined", "a denominator vanishes at the point"))
 
 
 class Decision:
@@ -149,7 +149,7 @@ class Decision:
         with suppress(UndecidedError, ZeroDivisionError), budget.limit(_OPTIONAL_SECONDS):
             self.prover.centre = hints.centre_of(problem) if hints else {}
         self.region = problem.region()
-        self._searches: dict[tuple[object, ...], Search] = {}
+        self._searches: dict[tuple[object, ...], PointSearch] = {}
         self._exemplar: Mapping[str, Any] = {}
         involved = [f for f, _ in (*problem.hypotheses, *problem.provisos)] + list(problem.fixed.values())
         involved += [
@@ -160,12 +160,12 @@ class Decision:
         involved += problem.system.field if meaning.flow else ()
         self.unknowns = problem.ring.symbols(*involved) - problem.fixed.keys() - rounded - others
 
-    def run(self, *, refute: bool) -> Outcome:
+    def run(self, *, refute: bool) -> Ruling:
         """Cheap attempts of both sorts come before dear ones."""
         if self.region.empty:
             return self._undecided(_CONTRADICTION)
         obstacle: UndecidedError | None = None
-        outcome: Outcome | None
+        outcome: Ruling | None
         searched = False
         likely = [("proof", 1, 0.2)] if self.problem.claim.get("at") == "disease-free" and self.meaning.argument else []
         for sort, effort, share in _PLANNED if self.meaning.flow else (*likely, *_STAGES):
@@ -187,17 +187,17 @@ class Decision:
                     return self._undecided(error)
         return self._undecided(obstacle or UndecidedError("unproved", "no proof was found"), searched)
 
-    def _undecided(self, obstacle: UndecidedError, searched: bool = False) -> Outcome:
-        return Outcome("undecided", self.problem, obstacle=obstacle, searched=searched)
+    def _undecided(self, obstacle: UndecidedError, searched: bool = False) -> Ruling:
+        return Ruling("undecided", self.problem, obstacle=obstacle, searched=searched)
 
-    def _search(self, facts: Sequence[Fact]) -> Search:
+    def _search(self, facts: Sequence[Fact]) -> PointSearch:
         if (key := (*facts, *self.problem.formulas.values())) not in self._searches:
             own = self.problem.ring.symbols(*(f for f, _ in facts)) - self.problem.fixed.keys()
             region = self.region
             if self.problem.formulas:
                 region = Region(region.ring, self.problem.settled).given(self.problem.hypotheses)
             region = region.given([*self.problem.provisos, *facts])
-            self._searches[key] = Search(region, sorted(self.unknowns | own))
+            self._searches[key] = PointSearch(region, sorted(self.unknowns | own))
         return self._searches[key]
 
     def _accepts(self, goal: Goal | None, facts: Sequence[Fact]) -> Callable[[Values], bool]:
@@ -223,7 +223,7 @@ class Decision:
         values = search.quick(None, accept)
         return search.thorough(None, accept, range(2)) if values is None else values
 
-    def _refute(self, effort: int) -> Outcome | None:
+    def _refute(self, effort: int) -> Ruling | None:
         for index, (goal, facts) in enumerate(self.meaning.goals):
             search, accept = self._search(facts), self._accepts(goal, facts)
             if self._is_evident(search.region, goal):
@@ -249,7 +249,7 @@ class Decision:
             return True
         return region.empty
 
-    def _prove(self, efforts: int) -> Outcome:
+    def _prove(self, efforts: int) -> Ruling:
         seeker = Seeker(self.prover, efforts)
         meaning, flow = self.meaning, self.meaning.flow
         if flow is not None:
@@ -263,7 +263,7 @@ class Decision:
             raise _CONTRADICTION if empty else UndecidedError("vacuous", "no point that meets the hypotheses was found")
         return self._outcome("proved", values, {"proofs": seeker.proofs})
 
-    def _outcome(self, verdict: str, values: Values, body: Mapping[str, Any], goal: Goal | None = None) -> Outcome:
+    def _outcome(self, verdict: str, values: Values, body: Mapping[str, Any], goal: Goal | None = None) -> Ruling:
         problem, codec, system = self.problem, self.workshop.codec, self.workshop.system
         content = {"point": {codec.label(slot): codec.encode(value) for slot, value in values.items()}, **body}
         content |= {"functions": self._exemplar} if self._exemplar else {}
@@ -282,11 +282,11 @@ class Decision:
             **content,
             **glossary(codec, content, {*system.states, *system.parameters, *system.names}),
         }
-        return Outcome(
+        return Ruling(
             verdict, problem, problem.point(values), goal, {**certificate, "sha256": checker.digest(certificate)}
         )
 
-    def _confirm(self, outcome: Outcome) -> Outcome:
+    def _confirm(self, outcome: Ruling) -> Ruling:
         """No verdict leaves without passing the checker, from the certificate alone."""
         try:
             with budget.apart(CHECK_SECONDS):

@@ -10,7 +10,7 @@ from episym.algebra import matrices
 from episym.algebra.convert import Printer
 from episym.algebra.fraction import Frac
 from episym.errors import UndecidedError
-from episym.kernel.flow import Flow
+from episym.kernel.flow import Dynamics
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import OPERATORS, flip
 from episym.kernel.steps import Proof
@@ -22,7 +22,7 @@ from episym.prover.decision import Workshop
 from episym.prover.verdict import Verdict
 
 
-class Bench:
+class Context:
     """By itself it serves bare relations, which have no states. `Study` adds what a model needs."""
 
     def __init__(self, system: System) -> None:
@@ -34,7 +34,7 @@ class Bench:
     def _derive(self, region: Region) -> tuple[Threshold, list[Proof | None]]:
         raise UndecidedError("no-infected", "there is no model, so there is no R0")
 
-    def _plan(self, flow: Flow) -> list[Any]:
+    def _plan(self, flow: Dynamics) -> list[Any]:
         raise UndecidedError("unsupported", "there is no model, so there are no solutions")
 
     @property
@@ -67,13 +67,13 @@ class Bench:
         return self.decide({"id": relation, "kind": "holds", "value": relation, "given": list(given)}, explain=False)
 
 
-def relation(bench: Bench, fact: Fact, *, names: bool = False) -> Relation:
+def relation(context: Context, fact: Fact, *, names: bool = False) -> Relation:
     """A sign as a relation between the positive and the negative terms, such as p < 1."""
     f, mask = fact
     if not f.den.is_one() or len(f.factors()[1]) > 1:
-        return Relation(bench.expr(f, names=names), OPERATORS[mask], sp.S.Zero)
+        return Relation(context.expr(f, names=names), OPERATORS[mask], sp.S.Zero)
     gain = sum((Frac.monomial(monomial) * c for monomial, c in f.terms() if c > 0), Frac.of(0))
     loss = gain - f
     if not gain.slots:
         gain, loss, mask = loss, gain, flip(mask)
-    return Relation(bench.expr(gain, names=names), OPERATORS[mask], bench.expr(loss, names=names))
+    return Relation(context.expr(gain, names=names), OPERATORS[mask], context.expr(loss, names=names))

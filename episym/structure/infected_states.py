@@ -72,7 +72,7 @@ class Terms:
         return len(signs) == 2 and not assumed and not any(part.is_number for part in coefficient.args)
 
 
-class Structure:
+class Infection:
     def __init__(self, model: Model, system: System, gauge: Gauge) -> None:
         self.model, self.system, self.ring, self.gauge = model, system, system.ring, gauge
         self._states = set(model.states)

@@ -19,7 +19,7 @@ from episym.structure.infected_states import Terms
 _UNCLEAR = "the model is too large to tell which states are infected. List them in `infected`"
 
 
-class Sketch:
+class TermPattern:
     def __init__(self, model: Model) -> None:
         self.model, self._position = model, {state: i for i, state in enumerate(model.states)}
         split = Terms(model)

@@ -15,7 +15,7 @@ import sympy as sp
 from episym.algebra import budget as limits
 from episym.algebra.fraction import ZERO, Frac, total
 from episym.errors import BudgetError, UndecidedError
-from episym.kernel.flow import Flow
+from episym.kernel.flow import Dynamics
 from episym.kernel.region import Region
 from episym.kernel.statement import Problem
 from episym.kernel.steps import Proof
@@ -28,10 +28,10 @@ from episym.prover.decision import Seeker
 from episym.prover.sampling import Cloud
 from episym.prover.signs.block_bases import involutions
 from episym.prover.signs.search import Prover
-from episym.prover.witnesses.search import Search
+from episym.prover.witnesses.search import PointSearch
 from episym.structure import disease_free
-from episym.structure.context import Bench
-from episym.structure.infected_states import Piece, Structure
+from episym.structure.context import Context
+from episym.structure.infected_states import Infection, Piece
 
 T = TypeVar("T")
 
@@ -81,21 +81,21 @@ def _fresh_labels(system: System, reserved: frozenset[str]) -> Iterator[str]:
     return (label for k in count(1) if (label := f"k{k}") not in taken and f"k_{k}" not in taken)
 
 
-class Study(Bench):
+class Study(Context):
     def __init__(self, model: Model, reserved: frozenset[str]) -> None:
         self.model, self._reserved = model, reserved
         self._gauged: dict[Frac, float] = {}
         description = describe(model)
         super().__init__(System(description, self._compound_rates(System(description, {}))))
         self.names = {sp.Symbol(label): self.system.parse(text) for label, text in self.system.names.items()}
-        self.structure = Structure(model, self.system, self.gauge)
+        self.structure = Infection(model, self.system, self.gauge)
 
     def _compound_rates(self, system: System) -> dict[str, str]:
         """The model's own names for sums of parameters, and fresh ones for the states' total exit rates."""
         fresh = _fresh_labels(system, self._reserved)
         found: dict[Frac, tuple[str, str]] = {}
         rates = [(str(name), self.model.expand(name)) for name in self.model.definitions if str(name) != "R0"]
-        structure, states = Structure(self.model, system, lambda _: 1.0), set(self.model.states)
+        structure, states = Infection(self.model, system, lambda _: 1.0), set(self.model.states)
         for state, row in zip(self.model.states, structure.pieces, strict=True):
             exits = [-self.model.expand(p.expr) / state for p in row]
             rates.append(
@@ -138,7 +138,7 @@ class Study(Bench):
         slots = [self.ring.slot(name) for name in self.system.parameters]
         values |= {slot: rng.uniform(0.1, 0.2, 1) for slot in [*slots, self.ring.slot("t")]}
         bound = sorted(self.ring.symbols(*self.region.facts))
-        for chart in [*Search(self.region, bound).charts(2)][-1:] if bound else ():
+        for chart in [*PointSearch(self.region, bound).charts(2)][-1:] if bound else ():
             x = rng.uniform(0.5, 1.5, (200, len(chart.free)))
             best = x[[int(np.argmin(chart.margin(None, x)))]]
             values |= {slot: chart.cloud(best).variable(slot) for slot in bound}
@@ -186,7 +186,7 @@ class Study(Bench):
                 self.system.add_name(label, to_text(self.expr(poly)))
         return self.ring.fold(value)
 
-    def _plan(self, flow: Flow) -> list[Any]:
+    def _plan(self, flow: Dynamics) -> list[Any]:
         from episym.claims.methods.registry import plan  # it rests on this module
 
         return plan(self, flow)

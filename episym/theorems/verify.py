@@ -22,7 +22,7 @@ from episym.model.names import suggestion
 from episym.model.relation import Relation, lower_bounds
 from episym.model.result import Result
 from episym.prover.verdict import Verdict
-from episym.structure.context import Bench
+from episym.structure.context import Context
 from episym.structure.study import Study, study
 
 CLAIM_BUDGET = 30.0
@@ -104,7 +104,7 @@ def prove(relation: Any, given: Any = (), *, budget: float = DEFAULT_BUDGET) -> 
     claim["given"] += [str(r) for name, symbol in names.items() for r in _range(name, symbol, stated)]
     claim |= {"id": claim["value"], "variables": [*map(str, names)]}
     with limits.limit(checked_budget(budget)):
-        return reader.to_caller(Bench(System({"states": [], "parameters": [], "equations": {}}, {})).decide(claim))
+        return reader.to_caller(Context(System({"states": [], "parameters": [], "equations": {}}, {})).decide(claim))
 
 
 def _symbols(item: Any) -> set[sp.Symbol]:

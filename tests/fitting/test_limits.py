@@ -11,7 +11,7 @@ from episym import InputError, Model
 from episym.algebra import budget
 from episym.fitting import curves
 from episym.fitting.levenberg_marquardt import Point, descend
-from episym.fitting.objective import Problem
+from episym.fitting.objective import Likelihood
 
 T = np.arange(21.0)
 NOISE = np.cos(2.4 * T)
@@ -97,7 +97,7 @@ def test_bad_budget(seconds):
 def test_the_search_starts_again_from_a_better_point_of_a_profile(monkeypatch):
     y = 10 * np.exp(T / 5) + NOISE
     best = fitted(GROWTH, y, "a,x")
-    monkeypatch.setattr(Problem, "search", lambda self, *_: [self.at(best._minima[0].z + 1e-3)])
+    monkeypatch.setattr(Likelihood, "search", lambda self, *_: [self.at(best._minima[0].z + 1e-3)])
     again = fitted(GROWTH, y, "a,x")
     assert again.estimates == pytest.approx(best.estimates, rel=1e-6)
     assert "convergence" not in keys(again)

@@ -15,10 +15,10 @@ from episym.analysis.bifurcations.multilinear import parameter_slot
 from episym.analysis.bifurcations.results import Bifurcation
 from episym.analysis.bifurcations.solve_r0 import gap, simplest_parameter, solved
 from episym.analysis.equilibria.endemic import find_endemic
-from episym.analysis.equilibria.notation import Notation
+from episym.analysis.equilibria.notation import Abbreviations
 from episym.analysis.equilibria.results import EndemicEquilibria
 from episym.errors import UndecidedError
-from episym.kernel.kinds.bifurcation import Crossing, second_derivative
+from episym.kernel.kinds.bifurcation import NullVectors, second_derivative
 from episym.kernel.region import Region
 from episym.kernel.signs import NEGATIVE, POSITIVE
 from episym.model.arguments import public
@@ -38,8 +38,8 @@ _FOLD_SECONDS = 1.5
 class _Direction:
     def __init__(self, current: Study, slot: int) -> None:
         self.study, self.ring, self.slot = current, current.ring, slot
-        self.crossing = crossing = Crossing(current.threshold, current.laws, slot)
-        self.notation, equation = Notation(current), gap(current, crossing.radius)
+        self.crossing = crossing = NullVectors(current.threshold, current.laws, slot)
+        self.notation, equation = Abbreviations(current), gap(current, crossing.radius)
         self.critical = solved(current, equation, slot)
         # R0 = 1 is imposed through the parameter itself or, if it is not linear in that, through another.
         self.pinned = slot if self.critical else simplest_parameter(current, crossing.radius)

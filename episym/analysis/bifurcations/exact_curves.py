@@ -27,7 +27,7 @@ def has_other_values(current: Study, slot: int, values: Mapping[sp.Symbol, sp.Ex
 
 
 @dataclass(frozen=True)
-class Branch:
+class ExactCurve:
     """The states and the parameter as functions of one variable, or of two that meet one equation."""
 
     coordinates: Mapping[int, Frac]
@@ -44,7 +44,7 @@ class Branch:
         return f.partial(x) * poly.partial(y) - f.partial(y) * poly.partial(x)
 
 
-class Diagram:
+class ExactDiagram:
     """The model at its values, but for the parameter in `slot`. Use it at a precision of `located.BITS`.
 
     `complete` stays true while nothing is left out.
@@ -94,14 +94,14 @@ class Diagram:
             found.append(matrices.dot(law, x) - level)
         return found
 
-    def through(self, point: Sequence[Frac]) -> Branch:
+    def through(self, point: Sequence[Frac]) -> ExactCurve:
         """The branch whose states are these functions of the parameter."""
         coordinates = {**dict(enumerate(map(self.numbers, point))), self.slot: Frac.variable(self.slot)}
         facts = [(f.bottom, NONZERO) for f in coordinates.values()]
         facts += [(self.ring.substitute(f.bottom, coordinates), NONZERO) for f in self.field]
-        return Branch(coordinates, [self.slot], [], [*facts, *self._allowed])
+        return ExactCurve(coordinates, [self.slot], [], [*facts, *self._allowed])
 
-    def endemic(self) -> Iterator[Branch]:
+    def endemic(self) -> Iterator[ExactCurve]:
         """The branches on which the infected states are positive and the others are not negative."""
         ring, levels = self.ring, self._levels()
         plane = self.study.region.without(self.study.region.facts)
@@ -123,9 +123,9 @@ class Diagram:
                     pulled = [(f.substitute(part.values), mask) for f, mask in facts]
                     coordinates = {i: ZERO if i in zero else part.value(i) for i in (*self.states, self.slot)}
                     nonzero = [(f, NONZERO) for f in part.nonzero]
-                    yield Branch(coordinates, part.free, part.equations, [*pulled, *nonzero])
+                    yield ExactCurve(coordinates, part.free, part.equations, [*pulled, *nonzero])
 
-    def zeros(self, branch: Branch, f: Frac) -> Iterator[Located]:
+    def zeros(self, branch: ExactCurve, f: Frac) -> Iterator[Located]:
         """The isolated points of the branch at which a function of its free variables vanishes."""
         if branch.equations:
             parts = self._solve([*branch.equations, f.top], branch.free)
@@ -145,10 +145,10 @@ class Diagram:
                     if inside and all(map(point.sign, nonzero)):
                         yield point
 
-    def enclosure(self, branch: Branch, point: Located) -> dict[int, balls.Ball]:
+    def enclosure(self, branch: ExactCurve, point: Located) -> dict[int, balls.Ball]:
         return {slot: point.ball(point.at(f)).real for slot, f in branch.coordinates.items()}
 
-    def describe(self, branch: Branch, point: Located) -> tuple[float, Any, dict[sp.Expr, float]]:
+    def describe(self, branch: ExactCurve, point: Located) -> tuple[float, Any, dict[sp.Expr, float]]:
         """The fields of a `CriticalPoint`."""
         box, exact = self.enclosure(branch, point), point.at(branch.coordinates[self.slot])
         if point.minimal is not None and point.minimal.degree() == 1:

@@ -7,10 +7,10 @@ import sympy as sp
 
 from episym.algebra import balls, budget
 from episym.algebra.fraction import Frac, product, total
-from episym.analysis.bifurcations.exact_curves import Diagram, has_other_values
+from episym.analysis.bifurcations.exact_curves import ExactDiagram, has_other_values
 from episym.analysis.bifurcations.results import Fold, FoldPoint
 from episym.analysis.bifurcations.solve_r0 import solved
-from episym.analysis.equilibria.notation import Notation
+from episym.analysis.equilibria.notation import Abbreviations
 from episym.analysis.equilibria.results import Family
 from episym.errors import UndecidedError
 from episym.kernel.signs import POSITIVE
@@ -24,7 +24,7 @@ _SHOWN_TERMS = 200
 def _points(current: Study, slot: int) -> tuple[FoldPoint, ...] | None:
     found: list[FoldPoint] = []
     with balls.precision(BITS):
-        diagram = Diagram(current, slot, current.model.values)
+        diagram = ExactDiagram(current, slot, current.model.values)
         r0 = diagram.numbers(current.threshold.r0)
         for branch in diagram.endemic():
             for point in diagram.zeros(branch, branch.rate(branch.coordinates[slot])):
@@ -46,7 +46,7 @@ def _read(current: Study, expr: sp.Expr, names: Mapping[sp.Symbol, sp.Expr]) -> 
 
 
 def regions(
-    notation: Notation, family: Family, names: Mapping[sp.Symbol, sp.Expr]
+    notation: Abbreviations, family: Family, names: Mapping[sp.Symbol, sp.Expr]
 ) -> tuple[sp.Expr | None, tuple[tuple[tuple[Relation, ...], str], ...]]:
     """The discriminant in the named coefficients, and the family's counts, with those that it adds for a cubic.
 
@@ -74,7 +74,7 @@ def regions(
     return delta, (*family.counts, *rows, ((strictly, Relation(delta, "<", zero)), "none"))
 
 
-def _discriminant(notation: Notation, family: Family, names: Mapping[sp.Symbol, sp.Expr], slot: int) -> Fold:
+def _discriminant(notation: Abbreviations, family: Family, names: Mapping[sp.Symbol, sp.Expr], slot: int) -> Fold:
     current, ring = notation.study, notation.ring
     z, coefficients = ring.slot("#root"), [_read(current, expr, names) for expr in family.coefficients]
     poly = total(ring.unfold(c) * Frac.variable(z) ** k for k, c in enumerate(reversed(coefficients))).top
@@ -104,7 +104,9 @@ def _discriminant(notation: Notation, family: Family, names: Mapping[sp.Symbol, 
     return Fold(symbol, tuple(map(notation.expr, reversed(rising))) if rising[1:] else (), roots, None)
 
 
-def find_fold(notation: Notation, family: Family | None, names: Mapping[sp.Symbol, sp.Expr], slot: int) -> Fold | None:
+def find_fold(
+    notation: Abbreviations, family: Family | None, names: Mapping[sp.Symbol, sp.Expr], slot: int
+) -> Fold | None:
     """`family` has the endemic polynomial, which uses `names`."""
     current, points = notation.study, None
     found = Fold(current.expr(Frac.variable(slot)), (), (), None)

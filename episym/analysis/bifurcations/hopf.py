@@ -9,11 +9,11 @@ import sympy as sp
 
 from episym.algebra import balls, budget, matrices
 from episym.algebra.fraction import ONE, Frac
-from episym.analysis.bifurcations.exact_curves import Branch, Diagram, has_other_values
+from episym.analysis.bifurcations.exact_curves import ExactCurve, ExactDiagram, has_other_values
 from episym.analysis.bifurcations.first_lyapunov import first_lyapunov
 from episym.analysis.bifurcations.multilinear import given_point, parameter_slot
 from episym.analysis.bifurcations.results import Hopf, HopfPoint
-from episym.analysis.equilibria.notation import Notation
+from episym.analysis.equilibria.notation import Abbreviations
 from episym.errors import InputError, UndecidedError
 from episym.kernel.system import on_level_set
 from episym.model.arguments import public
@@ -34,7 +34,7 @@ def _minors(coefficients: Sequence[Frac]) -> list[Frac]:
     return [ONE, ONE, *matrices.leading_minors(matrices.submatrix(matrix, range(len(coefficients) - 1)))]
 
 
-def _eliminated(current: Study, notation: Notation) -> tuple[list[Frac], Frac | None]:
+def _eliminated(current: Study, notation: Abbreviations) -> tuple[list[Frac], Frac | None]:
     """The positive equilibria in one state at most, with its equation; or else every state as itself."""
     system, slots = current.system, current.system.slots
     with suppress(UndecidedError), budget.limit(budget.remaining() / 2):
@@ -48,7 +48,7 @@ def _eliminated(current: Study, notation: Notation) -> tuple[list[Frac], Frac | 
 
 def _formulas(current: Study, blank: Hopf, slot: int, point: Sequence[Frac] | None) -> Iterator[Hopf]:
     """Ever fuller results, so that running out of time keeps what was found."""
-    ring, system, notation = current.ring, current.system, Notation(current)
+    ring, system, notation = current.ring, current.system, Abbreviations(current)
     point, equation = (point, None) if point else _eliminated(current, notation)
     moved = {i: x for i, x in enumerate(point) if x != system.x[i]}
     jacobian = matrices.apply(lambda f: ring.substitute(f, moved), system.jacobian)
@@ -76,7 +76,7 @@ def _formulas(current: Study, blank: Hopf, slot: int, point: Sequence[Frac] | No
         yield named(replace(found, slope=shown(slope, slot)))
 
 
-def _on_branch(diagram: Diagram, branch: Branch) -> Iterator[HopfPoint]:
+def _on_branch(diagram: ExactDiagram, branch: ExactCurve) -> Iterator[HopfPoint]:
     ring, system = diagram.ring, diagram.study.system
     whole = matrices.apply(lambda f: ring.substitute(f, branch.coordinates), [*map(system.gradient, diagram.field)])
     coefficients = matrices.charpoly(on_level_set(whole, diagram.laws)[1])
@@ -101,7 +101,7 @@ def _on_branch(diagram: Diagram, branch: Branch) -> Iterator[HopfPoint]:
         yield HopfPoint(*diagram.describe(branch, point), float(omega.mid()), side, value, kind)
 
 
-def _points(diagram: Diagram, point: Sequence[Frac] | None) -> list[HopfPoint]:
+def _points(diagram: ExactDiagram, point: Sequence[Frac] | None) -> list[HopfPoint]:
     found: list[HopfPoint] = []
     if point and not diagram.ring.symbols(*map(diagram.numbers, point)) <= {diagram.slot}:
         raise UndecidedError("unsolved", "the equilibrium has a coordinate without a value")
@@ -126,7 +126,7 @@ def find_hopf(current: Study, slot: int, point: Sequence[Frac] | None, values: M
     if has_other_values(current, slot, values):
         try:
             with balls.precision(BITS):
-                diagram = Diagram(current, slot, values)
+                diagram = ExactDiagram(current, slot, values)
                 found = replace(found, points=tuple(_points(diagram, point)), complete=diagram.complete)
         except UndecidedError as error:
             obstacle = error

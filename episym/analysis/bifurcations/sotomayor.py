@@ -25,7 +25,7 @@ from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.model.text import to_text
 from episym.prover.verdict import Discrepancy, Verdict
-from episym.structure.context import Bench
+from episym.structure.context import Context
 from episym.structure.reductions import with_needed_signs
 from episym.structure.study import Study, study
 
@@ -33,10 +33,10 @@ from episym.structure.study import Study, study
 class _Singularity:
     """The point at which the states and parameters in `fixed` have those values, on the level set of `laws`."""
 
-    def __init__(self, bench: Bench, fixed: Mapping[int, Frac], laws: matrices.Matrix) -> None:
-        self.ring, self._fixed, self._size = bench.ring, fixed, len(bench.system.x)
+    def __init__(self, context: Context, fixed: Mapping[int, Frac], laws: matrices.Matrix) -> None:
+        self.ring, self._fixed, self._size = context.ring, fixed, len(context.system.x)
         self.free, self._basis = level_basis(laws, self._size)
-        self.matrix = on_level_set(matrices.apply(self.at, bench.system.jacobian), laws)[1]
+        self.matrix = on_level_set(matrices.apply(self.at, context.system.jacobian), laws)[1]
         rising = [*reversed([ONE, *matrices.charpoly(self.matrix)])]
         self.multiplicity = next(k for k, c in enumerate(rising) if not self.ring.is_zero(c))
         self.lowest = rising[self.multiplicity]  # the product of the other eigenvalues, but for its sign
@@ -173,28 +173,28 @@ def find_sotomayor(current: Study, at: Any, slot: int, values: dict[str, str]) -
     )
 
 
-def _texts(bench: Bench, *vectors: Sequence[Frac]) -> dict[str, list[str]]:
+def _texts(context: Context, *vectors: Sequence[Frac]) -> dict[str, list[str]]:
     pairs = zip(("v", "w", "value"), vectors, strict=True)
-    return {key: [to_text(bench.expr(f)) for f in vector] for key, vector in pairs}
+    return {key: [to_text(context.expr(f)) for f in vector] for key, vector in pairs}
 
 
-def corrected(bench: Bench, problem: Problem, found: Discrepancy) -> Discrepancy:
+def corrected(context: Context, problem: Problem, found: Discrepancy) -> Discrepancy:
     """A refutation with the true null vectors, scaled as the stated ones are, and their quantities, once proved."""
     claim = problem.claim
-    point = _Singularity(bench, problem.fixed, [])
+    point = _Singularity(context, problem.fixed, [])
     if point.multiplicity != 1 or found.what == "equilibrium":
         return found
     vectors = []
-    for key, true in zip("vw", point.null_vectors(bench.infected), strict=True):
-        stated = map(Region(bench.ring, problem.fixed).pull, map(problem.read, claim[key]))
+    for key, true in zip("vw", point.null_vectors(context.infected), strict=True):
+        stated = map(Region(context.ring, problem.fixed).pull, map(problem.read, claim[key]))
         scale = next((point.at(x) / y for x, y in zip(stated, true, strict=True) if x and y), ONE)
         vectors.append([y * scale for y in true])
     v, w = vectors
-    quantities = sotomayor_values(bench.system, bench.ring.slot(claim["parameter"]), v, w, point.at)
-    if bench.decide({**claim, **_texts(bench, v, w, quantities)}, explain=False).verdict != "proved":
+    quantities = sotomayor_values(context.system, context.ring.slot(claim["parameter"]), v, w, point.at)
+    if context.decide({**claim, **_texts(context, v, w, quantities)}, explain=False).verdict != "proved":
         return found
-    details = {key: sp.Tuple(*map(bench.expr, vector)) for key, vector in zip("vw", vectors, strict=True)}
-    return replace(found, correct=tuple(map(bench.expr, quantities)), cause="null-vectors", details=details)
+    details = {key: sp.Tuple(*map(context.expr, vector)) for key, vector in zip("vw", vectors, strict=True)}
+    return replace(found, correct=tuple(map(context.expr, quantities)), cause="null-vectors", details=details)
 
 
 @public

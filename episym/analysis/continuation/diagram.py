@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from episym.algebra import budget as limits
-from episym.analysis.continuation.parameter_family import Family, read_span
+from episym.analysis.continuation.parameter_family import ParameterFamily, read_span
 from episym.files import write_atomic
 from episym.model.arguments import checked_budget, with_values
 from episym.model.model import Model
@@ -120,7 +120,7 @@ def bifurcate(
     span, fixed = read_span(model, parameter, range), np.zeros(1)
     with limits.limit(checked_budget(budget)):
         with limits.apart(max(budget, 5.0)):
-            family = Family(model.plain, [span])
+            family = ParameterFamily(model.plain, [span])
             infected = family.infected()
         network = family.network(0, fixed, family.seeds(0, fixed, _SEEDS))
     states = model.to_caller(family.model.states)

@@ -17,8 +17,8 @@ from episym.kernel.system import linear_relations
 from episym.model.model import Internals, Model
 from episym.model.names import suggestion
 from episym.model.resolution import resolve
-from episym.numerics.codegen import System, positional
-from episym.numerics.continuation.curve import Array, Curves, linearise
+from episym.numerics.codegen import VectorField, positional
+from episym.numerics.continuation.curve import Array, EquilibriumCurves, linearise
 from episym.numerics.continuation.network import Network, explore
 from episym.numerics.lambdify import lambdify
 from episym.structure.reductions import with_needed_signs, without_counters
@@ -78,7 +78,7 @@ def read_span(model: Model, parameter: Any, limits: Any) -> Span:
     return Span(model.plain.parameters[names.index(name)], low, high)
 
 
-class Family:
+class ParameterFamily:
     """The equilibrium equations of a plain model, in which only the parameters of `spans` vary."""
 
     def __init__(self, model: Model, spans: Sequence[Span]) -> None:
@@ -108,7 +108,7 @@ class Family:
         current = study(model)
         laws = [[*map(current.expr, law)] for law in linear_relations([current.frac(rate) for rate in field])]
         levels = [self._level(law).xreplace(self._renaming) for law in laws]
-        self._system = System(tuple(rate.xreplace(self._renaming) for rate in field), y, p)
+        self._system = VectorField(tuple(rate.xreplace(self._renaming) for rate in field), y, p)
         self._space = np.linalg.svd(np.array(laws, dtype=float))[2][len(laws) :].T if laws else np.eye(len(y))
         self._linearised = cache(lambda axis: linearise(self._system, levels, axis))
 
@@ -181,7 +181,7 @@ class Family:
         # Many models degenerate where a rate is zero, so a range that starts there is followed from just above.
         low, high = self._limits[axis][0] or _MARGIN * width, self._limits[axis][1]
         floor = np.append(1e-2 * least, low if low > 0 else 1e-3 * width)
-        curves = Curves(table, self._space, low, high, floor)
+        curves = EquilibriumCurves(table, self._space, low, high, floor)
         with np.errstate(all="ignore"):
             polished = [curves.at_parameter(z, np.append(z[:-1] != 0, True)) for z in seeds]
         self.gaps |= {"seeds" for z in polished if z is None}

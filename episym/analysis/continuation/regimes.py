@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from episym.algebra import budget as limits
 from episym.analysis.continuation.diagram import kind_of
-from episym.analysis.continuation.parameter_family import Family, read_span
+from episym.analysis.continuation.parameter_family import ParameterFamily, read_span
 from episym.errors import InputError
 from episym.files import write_atomic
 from episym.model.arguments import checked_budget, with_values
@@ -93,7 +93,7 @@ def _count(tracks: Sequence[Track], x: Array, infected: Sequence[int]) -> NDArra
     return counts
 
 
-def _row_seeds(family: Family, y: Array) -> list[list[Array]]:
+def _row_seeds(family: ParameterFamily, y: Array) -> list[list[Array]]:
     seeds: list[list[Array]] = [[] for _ in y]
     for value in family.spans[0].samples(4):
         fixed = np.array([value, 0.0])
@@ -131,7 +131,7 @@ def regimes(
     counts, points = np.full((len(y), len(x), 4), -1), []
     with limits.limit(checked_budget(budget)):
         with limits.apart(max(budget, 5.0)):
-            family = Family(model.plain, spans)
+            family = ParameterFamily(model.plain, spans)
             infected = family.infected()
         for i, seeds in enumerate(_row_seeds(family, y)):
             network = family.network(0, np.array([0.0, y[i]]), seeds)

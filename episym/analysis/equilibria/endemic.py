@@ -10,7 +10,7 @@ import sympy as sp
 from episym.algebra import budget
 from episym.algebra.fraction import Frac, product, total
 from episym.analysis.equilibria.counting import Case, point_cases, root_cases, with_exceptions
-from episym.analysis.equilibria.notation import Notation
+from episym.analysis.equilibria.notation import Abbreviations
 from episym.analysis.equilibria.results import EndemicEquilibria, Family
 from episym.errors import BudgetError, UndecidedError
 from episym.kernel.rounded import independent
@@ -29,7 +29,7 @@ _ASYMMETRIC_SECONDS = 1.0  # beyond this, the formulas for unequal patches are t
 class _Derivation:
     def __init__(self, current: Study) -> None:
         self.study, self.ring, self.system = current, current.ring, current.system
-        self.notation = Notation(current)
+        self.notation = Abbreviations(current)
         self.signs, self.complete = self.notation.signs, True
         self.rows = [[self.notation.read(piece.expr) for piece in row] for row in current.structure.pieces]
 

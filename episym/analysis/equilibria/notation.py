@@ -25,7 +25,7 @@ _UNFOLDED_STATES = 6
 _SHOWN_TERMS = 3_000
 
 
-class Notation:
+class Abbreviations:
     """With `folded`, the model is too large to open the compound rates that R0 keeps behind their names."""
 
     def __init__(self, current: Study) -> None:

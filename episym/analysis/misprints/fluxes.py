@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from episym.algebra import budget
-from episym.analysis.misprints.terms import Ledger, Monomial, Term, above, alone, divides, times
+from episym.analysis.misprints.terms import Ledger, Monomial, WrittenTerm, above, alone, divides, times
 
 
 class Fluxes:
@@ -18,11 +18,11 @@ class Fluxes:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
         terms = [term for row in ledger.rows for term in row if term.carrier]
-        self._losses: dict[Monomial, list[Term]] = defaultdict(list)
+        self._losses: dict[Monomial, list[WrittenTerm]] = defaultdict(list)
         for term in terms:
             if term.number < 0:
                 self._losses[term.carrier].append(term)
-        self._arrivals: dict[Term, list[Term]] = defaultdict(list)
+        self._arrivals: dict[WrittenTerm, list[WrittenTerm]] = defaultdict(list)
         self._unexplained = []
         for gain in (term for term in terms if term.number > 0):
             budget.check()
@@ -32,7 +32,7 @@ class Fluxes:
                 self._arrivals[loss].append(gain)
             if not sources:
                 self._unexplained.append(gain)
-        self._exits: dict[Monomial, list[Term]] = defaultdict(list)  # losses that reach no state, by coefficient
+        self._exits: dict[Monomial, list[WrittenTerm]] = defaultdict(list)  # losses that reach no state, by coefficient
         for loss in (term for term in terms if term.number < 0 and term not in self._arrivals):
             self._exits[loss.coefficient].append(loss)
         self._next: dict[int, set[int]] = defaultdict(set)
@@ -47,7 +47,7 @@ class Fluxes:
         self._transfer_rates = {loss.coefficient for loss in self._arrivals}
         self._population = self._populations()
 
-    def own_losses(self, state: int) -> list[Term]:
+    def own_losses(self, state: int) -> list[WrittenTerm]:
         """The losses that are proportional to the state."""
         return [loss for loss in self._losses.get(alone(state), ()) if loss.state == state]
 
@@ -82,7 +82,7 @@ class Fluxes:
         later = (self.own_losses(gain.state) for gain in self._arrivals.get(losses[0], ()))
         return all([loss.coefficient for loss in own] == [losses[0].coefficient] for own in later)
 
-    def _is_production(self, gain: Term) -> bool:
+    def _is_production(self, gain: WrittenTerm) -> bool:
         """Whether the gain is a memory, part of a bracket such as (1 - x)*y, or births that the state shares in."""
         own = alone(gain.state)
         for term in self.ledger.rows[gain.state]:
@@ -100,14 +100,14 @@ class Fluxes:
             seen |= front
         return target in seen
 
-    def _is_exchange(self, gain: Term, loss: Term) -> bool:
+    def _is_exchange(self, gain: WrittenTerm, loss: WrittenTerm) -> bool:
         """Whether the pair is a coupling d1*(y - x), d2*(x - y) between patches of different size."""
         return any(t.coefficient == gain.coefficient for t in self.own_losses(gain.state)) and any(
             t.number > 0 and (t.coefficient, t.carrier) == (loss.coefficient, alone(gain.state))
             for t in self.ledger.rows[loss.state]
         )
 
-    def _evidence(self, gain: Term, loss: Term) -> int:
+    def _evidence(self, gain: WrittenTerm, loss: WrittenTerm) -> int:
         """How many signs there are that a gain and a loss on one carrier are one flux."""
         lost, gained = loss.coefficient - gain.coefficient, gain.coefficient - loss.coefficient
         rescaled = any(power < 0 for _, power in gained) and above(gain.coefficient)
@@ -128,12 +128,12 @@ class Fluxes:
             return 0
         return together + borrowed
 
-    def _other_coefficient(self, gain: Term) -> Term | None:
+    def _other_coefficient(self, gain: WrittenTerm) -> WrittenTerm | None:
         losses = [t for t in self._losses.get(gain.carrier, ()) if t.state != gain.state and t not in self._arrivals]
         ranked = [(self._evidence(gain, t), -len(self._exits[t.coefficient]), -i) for i, t in enumerate(losses)]
         return losses[-max(ranked)[2]] if ranked and max(ranked)[0] else None
 
-    def _other_carrier(self, gain: Term) -> Term | None:
+    def _other_carrier(self, gain: WrittenTerm) -> WrittenTerm | None:
         losses = self._exits.get(gain.coefficient, [])
         if not gain.coefficient or len(losses) != 1 or losses[0].state == gain.state:
             return None
@@ -145,7 +145,7 @@ class Fluxes:
             return None
         return loss if above(gain.carrier) & above(loss.carrier) or len(differing) <= 2 else None
 
-    def mismatches(self) -> Iterator[tuple[Term, Term]]:
+    def mismatches(self) -> Iterator[tuple[WrittenTerm, WrittenTerm]]:
         """Each loss with the gain that should probably equal it."""
         for gain in self._unexplained:
             budget.check()

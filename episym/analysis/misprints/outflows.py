@@ -6,10 +6,10 @@ import sympy as sp
 
 from episym.algebra import budget
 from episym.analysis.misprints.fluxes import Fluxes
-from episym.analysis.misprints.terms import Ledger, Term, above, alone, divides, times
+from episym.analysis.misprints.terms import Ledger, WrittenTerm, above, alone, divides, times
 
 
-def _persists(ledger: Ledger, loss: Term) -> bool:
+def _persists(ledger: Ledger, loss: WrittenTerm) -> bool:
     """Whether the term is surely negative where its state is zero and the others are positive."""
     if loss.number > 0 or loss.state in above(loss.carrier) or any(number > 0 for _, number in loss.multiples[1:]):
         return False
@@ -26,7 +26,7 @@ def _fractions(ledger: Ledger) -> set[sp.Expr]:
     return {part for low, high in pairs if high.is_Rational and high <= 1 for part in sp.Add.make_args(low)}
 
 
-def _is_part_of(loss: Term, gain: Term, fluxes: Fluxes) -> bool:
+def _is_part_of(loss: WrittenTerm, gain: WrittenTerm, fluxes: Fluxes) -> bool:
     """Whether the loss only reduces the gain, as in omega*(1 - S - I) or b*(1 - p*I)."""
     ledger = fluxes.ledger
     if gain.carrier == loss.carrier and loss.carrier:
@@ -46,7 +46,7 @@ def _is_part_of(loss: Term, gain: Term, fluxes: Fluxes) -> bool:
     return related and {ledger.factors[factor] for factor in extra} <= saturating | _fractions(ledger)
 
 
-def lasting_outflows(fluxes: Fluxes) -> Iterator[Term]:
+def lasting_outflows(fluxes: Fluxes) -> Iterator[WrittenTerm]:
     ledger = fluxes.ledger
     for state, row in zip(ledger.model.states, ledger.rows, strict=True):
         start = ledger.model.initial.get(state, sp.S.Zero)

@@ -24,7 +24,7 @@ _LONGEST_SUM = 64
 _MOST_STEPS = 200_000
 
 
-class Term(NamedTuple):
+class WrittenTerm(NamedTuple):
     """A term of the equation of `state`, with the multiples of it that follow, as in k*E - p*k*E."""
 
     state: int
@@ -150,7 +150,7 @@ class Ledger:
             return self._factor(expr.base, power)
         return self.expand(self._definitions[expr]) if expr in self._definitions else self._factor(expr)
 
-    def _row(self, state: int, expr: sp.Expr) -> list[Term]:
+    def _row(self, state: int, expr: sp.Expr) -> list[WrittenTerm]:
         budget.check()
         carriers: dict[Monomial, Sum] = defaultdict(dict)
         for monomial, number in self._added(expr).items():
@@ -163,7 +163,9 @@ class Ledger:
             for monomial in sorted(numbers, key=_degree):
                 root = next((root for root in shares if divides(root, monomial)), monomial)
                 shares.setdefault(root, []).append((monomial, numbers[monomial]))
-            row += [Term(state, numbers[root], root, carrier, tuple(share[1:])) for root, share in shares.items()]
+            row += [
+                WrittenTerm(state, numbers[root], root, carrier, tuple(share[1:])) for root, share in shares.items()
+            ]
         return row
 
     def is_symbolic(self, monomial: Iterable[tuple[int, Number]]) -> bool:
@@ -173,7 +175,7 @@ class Ledger:
     def product(self, monomial: Monomial, number: Number = 1) -> sp.Expr:
         return sp.Mul(sp.Rational(number), *(self.factors[factor] ** sp.Rational(power) for factor, power in monomial))
 
-    def written(self, term: Term) -> tuple[sp.Expr, sp.Expr]:
+    def written(self, term: WrittenTerm) -> tuple[sp.Expr, sp.Expr]:
         """The state and the term, for a reader."""
         rest = (self.product(times(m, term.coefficient, -1), Fraction(n) / term.number) for m, n in term.multiples)
         first = self.product(term.coefficient | term.carrier, term.number)

@@ -62,7 +62,7 @@ def _decaying(rates: dict[sp.Expr, sp.Expr]) -> set[sp.Expr]:
         found |= new
 
 
-class Search:
+class OrbitSearch:
     """A plain model without its cumulative states, ready for shooting.
 
     Each forcing g(t) becomes (1 - s) mean(g) + s g(t). The last parameter is s, which is 1 but in a continuation.

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from episym.algebra import budget
-from episym.analysis.periodic.orbit_search import Search
+from episym.analysis.periodic.orbit_search import OrbitSearch
 from episym.errors import InputError, UndecidedError
 from episym.files import write_rows
 from episym.model.arguments import checked_count, public
@@ -70,7 +70,7 @@ def state_index(model: Model, states: tuple[sp.Expr, ...], key: Any) -> int:
     return names.index(name)
 
 
-def _guessed(model: Model, search: Search, guess: Any) -> Array:
+def _guessed(model: Model, search: OrbitSearch, guess: Any) -> Array:
     if not isinstance(guess, Mapping):
         raise InputError(f"guess is a {type(guess).__name__}. Give a mapping from states to their values at t = 0.")
     known = model.with_values(initial=guess)
@@ -85,7 +85,7 @@ def _radius(multipliers: list[complex], autonomous: bool) -> float:
     return max(map(abs, rest), default=0.0)
 
 
-def _not_found(search: Search, multiple: int, guessed: bool) -> UndecidedError:
+def _not_found(search: OrbitSearch, multiple: int, guessed: bool) -> UndecidedError:
     what = "endemic periodic solution" if search.period and search.infected else "periodic solution"
     if search.period is None:
         what = "limit cycle"
@@ -127,7 +127,7 @@ def orbit(
     if model.autonomous and multiple > 1:
         raise InputError("multiple counts periods of the forcing, and this model has none. Leave it out.")
     with np.errstate(all="ignore"):
-        search = Search(model)
+        search = OrbitSearch(model)
         best: tuple[Loop, list[complex], float] | None = None
         for loop in search.loops(multiple, None if guess is None else _guessed(model, search, guess)):
             with budget.apart(10.0):

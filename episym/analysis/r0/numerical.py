@@ -19,7 +19,7 @@ from episym.errors import BudgetError, UndecidedError
 from episym.model.model import Model
 from episym.numerics.autodiff import Slopes
 from episym.numerics.integrators.backends import Array
-from episym.structure.infected_states_large import Sketch
+from episym.structure.infected_states_large import TermPattern
 from episym.structure.study import Study
 
 _SECONDS = 10.0  # its own limit, since it starts when the budget is spent; 500 states take about one
@@ -95,7 +95,7 @@ def _on_continuum(field: _Field, hosts: list[int], susceptible: set[int], x: Arr
     return x
 
 
-def _disease_free(field: _Field, sketch: Sketch, infected: list[int]) -> Array:
+def _disease_free(field: _Field, sketch: TermPattern, infected: list[int]) -> Array:
     model, hosts = field.model, sorted(set(range(field.size)).difference(infected))
     if model.disease_free is not None:
         if (declared := field.numbers({**model.disease_free})) is None:
@@ -123,7 +123,7 @@ def _disease_free(field: _Field, sketch: Sketch, infected: list[int]) -> Array:
     return found[0]
 
 
-def _check_point(field: _Field, sketch: Sketch, infected: list[int], x: Array) -> None:
+def _check_point(field: _Field, sketch: TermPattern, infected: list[int], x: Array) -> None:
     at, inside, largest = field.at(x), set(infected), np.abs(x).max()
     for i, row in enumerate(sketch.rows):
         jets = [at(term) for term in row]
@@ -153,7 +153,7 @@ def _radius(F: Array, V: Array) -> float:
 
 def _value(model: Model, study: Study | None) -> tuple[float, list[int]]:
     """What the exact analysis settles quickly is taken from it."""
-    field, sketch = _Field(model), Sketch(model)
+    field, sketch = _Field(model), TermPattern(model)
     infected = new = x = None
     if study is not None:
         with suppress(BudgetError), budget.limit(_EXACT_SECONDS):

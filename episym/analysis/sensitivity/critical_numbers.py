@@ -9,7 +9,7 @@ from flint import fmpq
 
 from episym.algebra import balls
 from episym.algebra.fraction import Frac
-from episym.analysis.sensitivity.r0_function import Response
+from episym.analysis.sensitivity.r0_function import R0Function
 from episym.analysis.sensitivity.results import Crossing
 from episym.kernel.region import Region
 from episym.kernel.steps import holds_at
@@ -22,7 +22,7 @@ def _exact(x: float) -> Frac:
     return Frac.of(fmpq(*float(x).as_integer_ratio()))
 
 
-def _real_roots(response: Response, poly: Frac, slot: int) -> list[Frac]:
+def _real_roots(response: R0Function, poly: Frac, slot: int) -> list[Frac]:
     """Exact if they are rational, so that one on the edge of the allowed range is judged rightly."""
     ring = response.ring
     poly = ring.substitute(poly, {s: value for s, value in response.values.items() if s != slot})
@@ -47,7 +47,7 @@ def _scan(value: Callable[[float], float | None], centre: float) -> Iterator[Fra
             yield _exact(high)
 
 
-def _allowed(response: Response, slot: int, x: Frac) -> bool | None:
+def _allowed(response: R0Function, slot: int, x: Frac) -> bool | None:
     ring, point = response.ring, {**response.values, slot: x}
     facts = [fact for _, fact in response.hypotheses if slot in ring.symbols(fact[0])]
     known = [fact for fact in facts if ring.symbols(fact[0]) <= point.keys()]
@@ -56,7 +56,7 @@ def _allowed(response: Response, slot: int, x: Frac) -> bool | None:
     return True if len(known) == len(facts) else None
 
 
-def find_crossings(response: Response, f: Frac, slot: int, polys: list[Frac] | None) -> tuple[Crossing, ...] | None:
+def find_crossings(response: R0Function, f: Frac, slot: int, polys: list[Frac] | None) -> tuple[Crossing, ...] | None:
     """The roots of `polys` at which `f` does vanish, or jumps across zero. Others are poles, or belong to another
     eigenvalue than R0. Without `polys`, the range is scanned."""
     if response.ring.symbols(f, *polys or ()) - {slot, *response.values}:

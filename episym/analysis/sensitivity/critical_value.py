@@ -12,7 +12,7 @@ import sympy as sp
 from episym.algebra import budget, matrices
 from episym.algebra.fraction import Frac, total
 from episym.analysis.sensitivity.critical_numbers import find_crossings
-from episym.analysis.sensitivity.r0_function import Response
+from episym.analysis.sensitivity.r0_function import R0Function
 from episym.analysis.sensitivity.results import CriticalValue
 from episym.errors import BudgetError, InputError
 from episym.kernel.signs import ANY, NONZERO, OPERATORS, POSITIVE
@@ -24,7 +24,7 @@ _UNDECIDED: Finding = ("undecided", ())
 
 
 class Switch:
-    def __init__(self, response: Response, parameter: sp.Symbol, intervention: sp.Symbol | None = None) -> None:
+    def __init__(self, response: R0Function, parameter: sp.Symbol, intervention: sp.Symbol | None = None) -> None:
         self.response, self.parameter, self.intervention = response, parameter, intervention
         ring = self.ring = response.ring
         self.slot, branches = ring.slot(parameter.name), response.threshold.branches

@@ -10,7 +10,7 @@ from episym.algebra import budget, matrices
 from episym.algebra.fraction import Frac
 from episym.analysis.sensitivity.critical_value import Switch
 from episym.analysis.sensitivity.elasticity import find_elasticities
-from episym.analysis.sensitivity.r0_function import Response
+from episym.analysis.sensitivity.r0_function import R0Function
 from episym.analysis.sensitivity.results import Control, CriticalValue, Elasticities, Impact
 from episym.errors import BudgetError, InputError
 from episym.kernel.radius import largest_root
@@ -29,13 +29,13 @@ _SHORT_TERMS, _SHORT_OPERATIONS = 30, 24
 _SECONDS = 1.2  # within a whole analysis
 
 
-def _response(model: Model, values: Values) -> Response:
-    return Response(*with_needed_signs(model.with_values(values)))
+def _response(model: Model, values: Values) -> R0Function:
+    return R0Function(*with_needed_signs(model.with_values(values)))
 
 
 def find_control(study: Study, assumed: tuple[Relation, ...]) -> Control:
     """The elasticities, and as many short critical values as there is time for, the most influential first."""
-    response, found = Response(study, assumed), []
+    response, found = R0Function(study, assumed), []
     spare = max(budget.remaining() - _SECONDS, 0.0)
     with budget.limit(0.7 * (budget.remaining() - spare)):
         ranked = find_elasticities(response)
@@ -94,7 +94,7 @@ def _settings(model: Model, without: Any) -> dict[sp.Symbol, sp.Expr]:
     return settings
 
 
-def _baseline(response: Response, settings: Mapping[sp.Symbol, sp.Expr]) -> Frac:
+def _baseline(response: R0Function, settings: Mapping[sp.Symbol, sp.Expr]) -> Frac:
     """R0 at settings that may lie on the edge of the hypotheses, where it is the limit from inside."""
     ring, threshold, region = response.ring, response.threshold, response.study.region
     changes = {ring.slot(p.name): response.study.frac(value) for p, value in settings.items()}

@@ -8,7 +8,7 @@ import sympy as sp
 
 from episym.algebra import budget
 from episym.algebra.fraction import Frac
-from episym.analysis.sensitivity.r0_function import Response
+from episym.analysis.sensitivity.r0_function import R0Function
 from episym.analysis.sensitivity.results import Elasticities, Elasticity
 
 _FACTORED_TERMS = 30
@@ -35,7 +35,7 @@ def _change(expr: sp.Expr, p: sp.Symbol, names: Mapping[sp.Symbol, sp.Expr]) -> 
     return sp.Add(*(expr.diff(s) * change for s, change in inner.items() if change != 0))
 
 
-def _formulas(response: Response, item: Elasticity, slopes: list[Frac]) -> Elasticity:
+def _formulas(response: R0Function, item: Elasticity, slopes: list[Frac]) -> Elasticity:
     formula, p = response.formula, item.parameter
     if formula is None:
         return item
@@ -57,7 +57,7 @@ def _formulas(response: Response, item: Elasticity, slopes: list[Frac]) -> Elast
     return replace(item, expr=expr, cases=cases, names=used)
 
 
-def _value(response: Response, p: sp.Symbol, slopes: list[Frac]) -> float | None:
+def _value(response: R0Function, p: sp.Symbol, slopes: list[Frac]) -> float | None:
     """Where several branches of a maximum are equal, R0 has a derivative only if theirs agree."""
     own = response.number(response.ring[p.name])
     levels = [response.number(branch) for branch in response.threshold.branches]
@@ -70,7 +70,7 @@ def _value(response: Response, p: sp.Symbol, slopes: list[Frac]) -> float | None
     return own * known[0] / top + 0.0
 
 
-def find_elasticities(response: Response) -> Elasticities:
+def find_elasticities(response: R0Function) -> Elasticities:
     """Formulas and values come first. The signs share the time that is left, the simplest first."""
     ring, items, slopes = response.ring, {}, {}
     parameters, involved = response.study.model.parameters, ring.symbols(response.r0)

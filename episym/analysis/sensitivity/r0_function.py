@@ -19,7 +19,7 @@ from episym.kernel.steps import Sign
 from episym.model.relation import Relation
 from episym.model.text import to_text
 from episym.prover.verdict import Verdict
-from episym.prover.witnesses.search import Search
+from episym.prover.witnesses.search import PointSearch
 from episym.structure.context import relation
 from episym.structure.study import Study
 
@@ -27,7 +27,7 @@ _SMALL = 12  # terms
 _SIGNS = {">": "positive", "<": "negative", ">=": "nonnegative", "<=": "nonpositive"}
 
 
-class Response:
+class R0Function:
     def __init__(self, study: Study, assumed: tuple[Relation, ...] = ()) -> None:
         self.study, self.ring, self.assumed = study, study.ring, assumed
         self.threshold = study.threshold
@@ -123,9 +123,9 @@ class Response:
             return Verdict(value, "holds", "undecided", claim, reason=error.reason, message=str(error))
 
     @cached_property
-    def _search(self) -> Search:
+    def _search(self) -> PointSearch:
         slots = (self.ring.slot(name) for name in self.study.system.parameters)
-        return Search(self.study.region.given(self.threshold.conditions), sorted({*slots, *self.threshold.free}))
+        return PointSearch(self.study.region.given(self.threshold.conditions), sorted({*slots, *self.threshold.free}))
 
     def _suggest_witness(self, f: Frac, mask: int) -> None:
         """Many signs are false, and a descent shows it sooner than the attempts at a proof that would come first."""

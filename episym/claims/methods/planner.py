@@ -12,7 +12,7 @@ import numpy as np
 from episym.algebra import budget, matrices
 from episym.algebra.fraction import ONE, ZERO, Frac, total
 from episym.errors import BudgetError, CertificateError, UndecidedError
-from episym.kernel.flow import Flow, is_affine
+from episym.kernel.flow import Dynamics, is_affine
 from episym.kernel.region import Region
 from episym.kernel.rules.base import Limit
 from episym.kernel.rules.table import RULES
@@ -21,7 +21,7 @@ from episym.kernel.steps import Goal, Sign, Step, UnprovedError
 from episym.prover.decision import Seeker
 from episym.prover.sampling import Cloud
 from episym.prover.signs.search import Prover
-from episym.prover.witnesses.search import Search
+from episym.prover.witnesses.search import PointSearch
 from episym.structure.implied_compartments import implied_compartments
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ _DRAWS = 200
 
 
 class Planner(Seeker):
-    def __init__(self, study: Study, flow: Flow) -> None:
+    def __init__(self, study: Study, flow: Dynamics) -> None:
         super().__init__(Prover(study.workshop.codec), 2)
         self.study, self.flow, self.system, self.ring = study, flow, flow.system, flow.ring
         self.pull = Region(self.ring, flow.problem.values).pull
@@ -45,7 +45,7 @@ class Planner(Seeker):
         self.split = study.structure.opened
         self.obstacle: UndecidedError | None = None
         self.tight: set[Frac] = set()  # constants that were shown to be nonnegative, but not positive
-        self._searches: dict[Region, Search] = {}
+        self._searches: dict[Region, PointSearch] = {}
 
     def require(self, region: Region, goal: Goal) -> None:
         with budget.limit(_OBLIGATION_SECONDS):
@@ -68,7 +68,7 @@ class Planner(Seeker):
         """Whether `f` is negative somewhere, as a guide that saves the search for a proof."""
         if region not in self._searches:
             unknowns = self.ring.symbols(*self.star, *self.field, *region.facts)
-            self._searches[region] = Search(region, sorted(unknowns - region.fixed.keys()))
+            self._searches[region] = PointSearch(region, sorted(unknowns - region.fixed.keys()))
         with suppress(BudgetError), budget.limit(_OBLIGATION_SECONDS / 4):
             return self._searches[region].seems_broken(Sign(f, NONNEGATIVE))
         return False

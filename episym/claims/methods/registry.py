@@ -20,7 +20,7 @@ from episym.claims.methods.planner import Planner, Terms, fixing
 from episym.claims.methods.totals import Totals
 from episym.claims.methods.volterra import volterra_sums
 from episym.errors import UndecidedError
-from episym.kernel.flow import Flow
+from episym.kernel.flow import Dynamics
 from episym.kernel.kinds import longrun
 from episym.kernel.rules.base import Limit
 from episym.kernel.steps import Sign, Step
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from episym.structure.study import Study
 
 
-def plan(study: Study, flow: Flow) -> list[Any]:
+def plan(study: Study, flow: Dynamics) -> list[Any]:
     """The steps of a proof and the proofs of their obligations, in the order in which the checker asks for them."""
     planner, kind = Planner(study, flow), flow.problem.claim["kind"]
     space = confine(planner)

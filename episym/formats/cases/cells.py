@@ -68,7 +68,7 @@ def _proved_marks(cells: Iterable[Cell]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Numbers:
+class NumberReader:
     """Reads the numbers of one table. A series settles its own decimal mark, or else the rest of the table does."""
 
     rows: Sequence[Row]

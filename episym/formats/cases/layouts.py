@@ -9,10 +9,10 @@ from pathlib import PurePath
 import numpy as np
 
 from episym.errors import InputError
-from episym.formats.cases.cells import Cell, Numbers, Place, Row, is_missing, is_number, show
+from episym.formats.cases.cells import Cell, NumberReader, Place, Row, is_missing, is_number, show
 from episym.formats.cases.dates import read_dates, spelling
 from episym.formats.cases.series import choices, fold
-from episym.formats.cases.tables import Table, is_value, labels, pick
+from episym.formats.cases.tables import CaseTable, is_value, labels, pick
 
 _UNITS = {
     word: unit
@@ -54,7 +54,7 @@ class Columns:
     repeats: str = "Keep one of them."
 
 
-def read_wide(table: Table, request: Request, numbers: Numbers) -> Columns:
+def read_wide(table: CaseTable, request: Request, numbers: NumberReader) -> Columns:
     grid, header = table.grid, table.header
     if request.time is not None:
         raise InputError(f"{grid.name}: the times are the headings of this table. Leave out --time (time=).")
@@ -94,7 +94,7 @@ def read_wide(table: Table, request: Request, numbers: Numbers) -> Columns:
     return Columns(times, heading, series, aliases)
 
 
-def read_long(table: Table, request: Request, numbers: Numbers) -> Columns:
+def read_long(table: CaseTable, request: Request, numbers: NumberReader) -> Columns:
     grid, names = table.grid, [show(cell) for cell in table.header.cells]
     filled = [[row.cells[i] for row in table.body if not is_missing(row.cells[i])] for i in range(len(names))]
     dated = [i for i, cells in enumerate(filled) if _is_dated(cells, names[i])]
@@ -173,7 +173,7 @@ def _column(name: str, names: dict[int, str], where: str, cure: str = "") -> int
 
 
 def _time_columns(
-    table: Table, names: list[str], dated: list[int], numeric: list[int], request: Request, warnings: list[str]
+    table: CaseTable, names: list[str], dated: list[int], numeric: list[int], request: Request, warnings: list[str]
 ) -> list[int]:
     """The time column, or those of the year, the month and the day."""
     where = table.grid.name
@@ -208,7 +208,7 @@ def _time_columns(
     return found[:1]
 
 
-def _timed_rows(table: Table, rows: list[Row], clock: int, warnings: list[str]) -> list[Row]:
+def _timed_rows(table: CaseTable, rows: list[Row], clock: int, warnings: list[str]) -> list[Row]:
     """The rows without totals, notes and those that hold no value."""
     kept = []
     for row in rows:
@@ -227,7 +227,7 @@ def _timed_rows(table: Table, rows: list[Row], clock: int, warnings: list[str]) 
     return kept
 
 
-def _times(cells: Sequence[Cell], unit: str | None, place: Place, request: Request, numbers: Numbers) -> Times:
+def _times(cells: Sequence[Cell], unit: str | None, place: Place, request: Request, numbers: NumberReader) -> Times:
     if _is_dated(cells, "date") or not _is_numeric(cells[:200]):
         return read_dates(cells, place, request.dayfirst, numbers.warnings)
     times = numbers.read(cells, place)

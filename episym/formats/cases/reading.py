@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from episym.errors import InputError
-from episym.formats.cases.cells import Numbers
+from episym.formats.cases.cells import NumberReader
 from episym.formats.cases.layouts import Columns, Request, read_long, read_wide
 from episym.formats.cases.series import Cases, Time
 from episym.formats.cases.sources import read_grid
@@ -43,7 +43,7 @@ def read_cases(
     request = Request(time, None if row is None else str(row), wanted or None, dayfirst)
     warnings: list[str] = []
     table = find_table(read_grid(source, sheet), warnings)
-    numbers = Numbers(table.body, table.grid.separator, _MARKS[decimal], warnings)
+    numbers = NumberReader(table.body, table.grid.separator, _MARKS[decimal], warnings)
     cases = _in_order((read_wide if table.times else read_long)(table, request, numbers), warnings)
     kept = cases if start is None and end is None else cases.between(start, end)
     return replace(kept, warnings=(*warnings, *_doubts(kept, cases)))

@@ -36,7 +36,7 @@ _SEPARATORS = "\t;|,"
 
 
 @dataclass(frozen=True)
-class Grid:
+class Sheet:
     """The rows that are not empty. `headed` says that the first is known to be the header."""
 
     name: str
@@ -48,7 +48,7 @@ class Grid:
         return f"{self.name}, {'line' if self.separator else 'row'} {row.line}"
 
 
-def read_grid(source: Any, sheet: str | int | None) -> Grid:
+def read_grid(source: Any, sheet: str | int | None) -> Sheet:
     is_path = isinstance(source, str | os.PathLike)
     data = read_bytes(Path(source), limit=MAX_BYTES) if is_path else b""
     if data.startswith(b"PK\x03\x04"):
@@ -98,7 +98,7 @@ def _separator(lines: list[str]) -> str:
     return best if 2 * presence(best) > len(sample) or presence(best) >= agreement(" ") else " "
 
 
-def _delimited(text: str, name: str) -> Grid:
+def _delimited(text: str, name: str) -> Sheet:
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=([^"\w])"?', lines[0].strip(" "), re.IGNORECASE):
         lines[0] = ""
@@ -113,10 +113,10 @@ def _delimited(text: str, name: str) -> Grid:
     if text.count('"') % 2 and rows and "\n" in (last := str(rows[-1].cells[-1])):
         line = len(text.rstrip().split("\n")) - last.count("\n")
         raise InputError(f"{name}, line {line}: a quotation mark is never closed. Close it or remove it.")
-    return Grid(name, rows, separator)
+    return Sheet(name, rows, separator)
 
 
-def _workbook(data: bytes, name: str, sheet: str | int | None) -> Grid:
+def _workbook(data: bytes, name: str, sheet: str | int | None) -> Sheet:
     try:
         import openpyxl
     except ImportError:
@@ -144,10 +144,10 @@ def _workbook(data: bytes, name: str, sheet: str | int | None) -> Grid:
     if len(found) != 1 and (found or sheet is not None):
         problem = f'there is no sheet "{sheet}"' if sheet is not None else f"{len(found)} sheets hold a table"
         raise InputError(f"{name}: {problem}. Name one with --sheet (sheet=). {choices(str(sheet or ''), sheets)}")
-    return Grid(f"{name}, sheet {found[0]}", sheets[found[0]]) if found else Grid(name, [])
+    return Sheet(f"{name}, sheet {found[0]}", sheets[found[0]]) if found else Sheet(name, [])
 
 
-def _columns(source: Any) -> Grid:
+def _columns(source: Any) -> Sheet:
     if hasattr(source, "reset_index"):
         index = source.index
         plain = index.names == [None] and index.dtype.kind in "iu" and hasattr(source, "columns")
@@ -166,4 +166,4 @@ def _columns(source: Any) -> Grid:
     if len({len(column) for column in table}) > 1:
         lengths = ", ".join(f"{column[0]} has {len(column) - 1}" for column in table)
         raise InputError(f"The columns differ in length: {lengths}. Fill the gaps with NaN.")
-    return Grid("the data", _rows(enumerate(map(list, zip(*table, strict=True))), "the data"), headed=True)
+    return Sheet("the data", _rows(enumerate(map(list, zip(*table, strict=True))), "the data"), headed=True)

@@ -9,7 +9,7 @@ from episym.errors import InputError
 from episym.formats.cases.cells import Cell, Row, is_missing, is_number, show
 from episym.formats.cases.dates import spelling
 from episym.formats.cases.series import choices, fold
-from episym.formats.cases.sources import COMMENT, Grid
+from episym.formats.cases.sources import COMMENT, Sheet
 
 _SEARCHED = 200
 _SPREADSHEET_ERROR = re.compile(r"#+|#[A-Z/0¡¿]+[!?]|#N/[AD]")
@@ -17,10 +17,10 @@ _UNIT = re.compile(r"-+|\(.*\)|\[.*\]")
 
 
 @dataclass(frozen=True)
-class Table:
+class CaseTable:
     """Rows as wide as the header. In a wide table, `times` are the positions of the headings that are times."""
 
-    grid: Grid
+    grid: Sheet
     header: Row
     body: list[Row]
     times: list[int]
@@ -59,7 +59,7 @@ def _numbered_headings(row: Row) -> list[int]:
     return numbered if len(numbered) > 2 and numbered[0] > 0 and rising else []
 
 
-def _header(grid: Grid) -> tuple[Row, list[int]]:
+def _header(grid: Sheet) -> tuple[Row, list[int]]:
     """The widest row of names that has values under it; titles and notes are narrower or have none."""
     top = grid.rows[: 2 if grid.headed else _SEARCHED]
     plain = top if grid.headed else [row for row in top if not _is_comment(row) and not _is_units(row)]
@@ -91,7 +91,7 @@ def _header(grid: Grid) -> tuple[Row, list[int]]:
     )
 
 
-def find_table(grid: Grid, warnings: list[str]) -> Table:
+def find_table(grid: Sheet, warnings: list[str]) -> CaseTable:
     header, times = _header(grid)
     named, short = _width(header), []
     body: list[Row] = []
@@ -114,7 +114,7 @@ def find_table(grid: Grid, warnings: list[str]) -> Table:
         body.pop()  # a note under the table
     if not body:
         raise InputError(f"{grid.name}: there are no values under the header. Check that it is the right file.")
-    return Table(grid, Row(header.line, header.cells[:named]), body, times)
+    return CaseTable(grid, Row(header.line, header.cells[:named]), body, times)
 
 
 def labels(row: Row, positions: Sequence[int]) -> list[str]:
@@ -122,7 +122,7 @@ def labels(row: Row, positions: Sequence[int]) -> list[str]:
     return [show(cell) for cell in (row.cells[i] for i in positions) if not is_missing(cell) and not is_number(cell)]
 
 
-def pick(table: Table, positions: Sequence[int], name: str, clock: Sequence[int], warnings: list[str]) -> list[Row]:
+def pick(table: CaseTable, positions: Sequence[int], name: str, clock: Sequence[int], warnings: list[str]) -> list[Row]:
     """The rows that have `name` in one of these columns, or each of its comma-separated parts in one.
 
     JHU lists a country without a province beside its overseas territories: where rows with no further name cover

@@ -152,7 +152,7 @@ def _is(node: Any, kind: str) -> bool:
 
 
 @dataclass
-class Translator:
+class LatexTranslator:
     """`rename` gives the plain name of a symbol. What had to be assumed is collected in `notes`."""
 
     states: Collection[str]

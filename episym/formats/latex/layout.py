@@ -22,7 +22,7 @@ OPENING, CLOSING = ("(", "[", "{", r"\{"), (")", "]", "}", r"\}")
 
 
 @dataclass(frozen=True)
-class Block:
+class MathBlock:
     """One piece of mathematics. `gap` counts the tokens of text since the one before."""
 
     tokens: list[Token]
@@ -46,7 +46,7 @@ def _environment(token: Token) -> str:
     return token.text.partition("{")[2].rstrip("}*") if token.text.startswith((r"\begin{", r"\end{")) else ""
 
 
-def blocks(tokens: Sequence[Token]) -> Iterator[Block]:
+def blocks(tokens: Sequence[Token]) -> Iterator[MathBlock]:
     """Text with no sign of where its mathematics begins is one block."""
     position = last = 0
     outer: list[Token] = []  # the label of enclosing subequations
@@ -62,10 +62,10 @@ def blocks(tokens: Sequence[Token]) -> Iterator[Block]:
                 raise LatexError(token.line, f"{token.text} is never closed. Add {closer}.")
             if end is not None:
                 body = [*([token] if opens else []), *tokens[position:end], *outer]
-                yield Block(body, token.line, position - 1 - last - len(outer), token.text in ("$", r"\("))
+                yield MathBlock(body, token.line, position - 1 - last - len(outer), token.text in ("$", r"\("))
                 position, last, outer = end + 1, end + 1, []
     if not last and tokens:
-        yield Block(list(tokens), tokens[0].line, 0, False)
+        yield MathBlock(list(tokens), tokens[0].line, 0, False)
 
 
 def _written_tag(tokens: Sequence[Token], start: int) -> int:
@@ -131,7 +131,7 @@ def content(tokens: Sequence[Token], *, depth: int = 0) -> list[Token]:
     return result
 
 
-def equations(block: Block) -> list[list[list[Token]]]:
+def equations(block: MathBlock) -> list[list[list[Token]]]:
     """Each equation as the sides between its equals signs. A row without one continues the row above."""
     rows: list[list[Token]] = [[]]
     depth, tokens = 0, content(block.tokens)

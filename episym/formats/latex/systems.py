@@ -7,9 +7,9 @@ from typing import Any
 
 from episym.errors import InputError
 from episym.formats.latex import layout
-from episym.formats.latex.formula import Translator, names_in, parse, standing_alone
+from episym.formats.latex.formula import LatexTranslator, names_in, parse, standing_alone
 from episym.formats.latex.header import Header, read_header
-from episym.formats.latex.layout import Block
+from episym.formats.latex.layout import MathBlock
 from episym.formats.latex.names import LETTERS, read_derivative, read_name
 from episym.formats.latex.tokens import LatexError, Token, spelled, tokenize
 from episym.model.names import RESERVED, suggestion
@@ -24,7 +24,7 @@ _LINES_BEFORE, _LINES_AFTER = 6, 14  # within which a definition is looked for
 class Display:
     """Consecutive displays that hold one derivative of each state."""
 
-    blocks: list[Block] = field(default_factory=list)
+    blocks: list[MathBlock] = field(default_factory=list)
     rates: dict[str, list[Token]] = field(default_factory=dict)
     lines: dict[str, int] = field(default_factory=dict)
     others: list[Sides] = field(default_factory=list)
@@ -49,7 +49,7 @@ class Reading:
     start: int = 1
 
 
-def _display_of(block: Block) -> Display:
+def _display_of(block: MathBlock) -> Display:
     found = Display([block])
     for sides in layout.equations(block):
         derivative = next(filter(None, map(read_derivative, sides[:-1])), None)
@@ -64,7 +64,7 @@ def _display_of(block: Block) -> Display:
     return found
 
 
-def _displays(blocks: Sequence[Block]) -> tuple[list[Display], list[LatexError]]:
+def _displays(blocks: Sequence[MathBlock]) -> tuple[list[Display], list[LatexError]]:
     found, errors, open_ended = list[Display](), [], False
     for block in blocks:
         try:
@@ -126,8 +126,8 @@ def _head(tokens: Sequence[Token], states: Sequence[str]) -> tuple[str, list[str
     return (found[0], arguments) if spelled(rest[position:]) == (")" if arguments else "") else None
 
 
-class _Reader:
-    def __init__(self, display: Display, blocks: Sequence[Block], given: Mapping[str, Any]) -> None:
+class _SystemReader:
+    def __init__(self, display: Display, blocks: Sequence[MathBlock], given: Mapping[str, Any]) -> None:
         if len(display.times) > 1:
             raise LatexError(
                 display.line, f"the derivatives are by {' and '.join(sorted(display.times))}. Use one time."
@@ -202,7 +202,7 @@ class _Reader:
     def reading(self) -> Reading:
         trees = [*self.trees.values(), *(tree for _, tree in self.templates.values())]
         plain = set().union(*map(standing_alone, trees))
-        text = Translator(self.states, self.rename, self.time, self.templates, plain, self.declared)
+        text = LatexTranslator(self.states, self.rename, self.time, self.templates, plain, self.declared)
         equations = {self.rename(state): text(tree) for state, tree in self.trees.items()}
         named = {
             name: tree
@@ -248,7 +248,9 @@ def _declared_reading(display: Display, header: Header, given: Mapping[str, Any]
         lines.setdefault(rename(name), line)
     functions = [*header.options.get("functions", ()), *given.get("functions", ())]
     declared = [name for tree in trees.values() for name in names_in(tree) if rename(name).rstrip("'") in functions]
-    text = Translator([*display.rates], rename, "t", {}, set().union(*map(standing_alone, trees.values())), declared)
+    text = LatexTranslator(
+        [*display.rates], rename, "t", {}, set().union(*map(standing_alone, trees.values())), declared
+    )
     options, supplied = dict(header.options), {*given.get("define", ()), *given.get("values", ())}
     for (section, name), tree in trees.items():
         if section in ("equations", "initial") or rename(name) not in supplied:
@@ -263,7 +265,7 @@ def read_system(text: str, name: str, label: str = "", given: Mapping[str, Any] 
     display = _choose(*_displays(blocks), label, name)
     if header := read_header(text, display.line):
         return _declared_reading(display, header, given or {})
-    return _Reader(display, blocks, given or {}).reading()
+    return _SystemReader(display, blocks, given or {}).reading()
 
 
 def read_formula(text: str, states: Sequence[str], names: Sequence[str], functions: Sequence[str] = ()) -> str:
@@ -282,4 +284,4 @@ def read_formula(text: str, states: Sequence[str], names: Sequence[str], functio
     defined: dict[str, tuple[list[str], Any]] = {name: ([], None) for name in written if rename(name) in names}
     moving = [name for name in written if rename(name) in states]
     plain = {*standing_alone(tree), *(name for name in defined if name != "e")}
-    return Translator(moving, rename, "t", defined, plain, [n for n in written if rename(n) in functions])(tree)
+    return LatexTranslator(moving, rename, "t", defined, plain, [n for n in written if rename(n) in functions])(tree)

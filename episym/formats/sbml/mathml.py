@@ -97,7 +97,7 @@ def _operators() -> tuple[dict[int, Callable[..., Any]], dict[int, Callable[...,
     )
 
 
-class Translator:
+class MathmlTranslator:
     def __init__(self, model: Any) -> None:
         self.functions = {function.getId(): function for function in model.getListOfFunctionDefinitions()}
         self.library = libsbml()

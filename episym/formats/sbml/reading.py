@@ -12,7 +12,7 @@ from sympy.core.relational import Relational
 from episym.errors import InputError
 from episym.formats.sbml.events import Timed, refuse_races, timed, title
 from episym.formats.sbml.library import SbmlError, open_document
-from episym.formats.sbml.mathml import Translator, number, quantity
+from episym.formats.sbml.mathml import MathmlTranslator, number, quantity
 from episym.model.arithmetic import Refusal, substitute
 from episym.model.draft import symbols_of
 from episym.model.model import Model
@@ -28,7 +28,7 @@ def read_sbml(path: Path) -> tuple[Model, tuple[str, ...]]:
     """The model, and a note on each thing that was renamed or left out."""
     try:
         document = open_document(path)
-        reader = _Reader(document.getModel())
+        reader = _SbmlReader(document.getModel())
         return reader.model(), tuple(f"{path}: {note}" for note in reader.notes)
     except SbmlError as error:
         raise InputError(f"{path}, {error}") from None
@@ -46,9 +46,9 @@ def _reached(names: Iterable[sp.Symbol], *tables: Table) -> set[sp.Symbol]:
     return found
 
 
-class _Reader:
+class _SbmlReader:
     def __init__(self, sbml: Any) -> None:
-        self.sbml, self.translate, self.notes = sbml, Translator(sbml), list[str]()
+        self.sbml, self.translate, self.notes = sbml, MathmlTranslator(sbml), list[str]()
         self.reactions = {reaction.getId(): reaction for reaction in sbml.getListOfReactions()}
         references = [r for reaction in self.reactions.values() for r, _ in self.participants(reaction) if r.isSetId()]
         parts = [*sbml.getListOfCompartments(), *sbml.getListOfSpecies(), *sbml.getListOfParameters(), *references]

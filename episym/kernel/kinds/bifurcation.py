@@ -79,7 +79,7 @@ def _fixed_vector(matrix: Matrix, pivot: int) -> list[Frac]:
     return [*found[:pivot], ONE, *found[pivot:]]
 
 
-class Crossing:
+class NullVectors:
     """Nonnegative null vectors v and w of the Jacobian at the disease-free state, and a = w . D2f(v, v).
 
     The formulas hold where `radius`, that of the block of F V^-1 on which the parameter acts, is one, and the radii
@@ -154,7 +154,7 @@ def bifurcation(problem: Problem) -> Meaning:
     insist(claim["value"] in ("forward", "backward") and "at" not in claim, "a direction is malformed")
     slot, side = problem.ring.slot(claim["parameter"]), NEGATIVE if claim["value"] == "forward" else POSITIVE
     _require_freedom(problem, slot)
-    crossing = Crossing(threshold, problem.laws, slot)
+    crossing = NullVectors(threshold, problem.laws, slot)
     problem.provisos += [(threshold.at(f), m) for f, m in problem.system.kinks(*problem.system.field, slots=[slot])]
     problem.hypotheses.append((threshold.r0 - 1, ZERO))
     simple = [Sign(1 - radius, POSITIVE, ("subcritical",)) for radius in crossing.others]

@@ -15,7 +15,7 @@ from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.fraction import ZERO as NOUGHT
 from episym.kernel.axioms import realness
-from episym.kernel.flow import Flow
+from episym.kernel.flow import Dynamics
 from episym.kernel.region import Fact, Region
 from episym.kernel.rounded import Spectrum
 from episym.kernel.signs import MASKS, NONNEGATIVE, POSITIVE, ZERO
@@ -35,7 +35,7 @@ class Meaning:
 
     goals: Sequence[tuple[Goal, Sequence[Fact]]]
     argument: Callable[[Region, Oracle], None] | None = None
-    flow: Flow | None = None  # if the argument follows steps that the certificate chooses
+    flow: Dynamics | None = None  # if the argument follows steps that the certificate chooses
 
 
 def plainly(goals: Sequence[Goal]) -> Meaning:

@@ -7,7 +7,7 @@ import sympy as sp
 from episym.algebra import matrices
 from episym.algebra.fraction import Frac, total
 from episym.kernel.axioms import realness
-from episym.kernel.flow import Flow, as_walls, confine, keeps, moving, regularity, require_constants
+from episym.kernel.flow import Dynamics, as_walls, confine, keeps, moving, regularity, require_constants
 from episym.kernel.kinds import local
 from episym.kernel.kinds.local import Meaning, plainly
 from episym.kernel.region import Fact, Region
@@ -106,7 +106,7 @@ def divergence(problem: Problem) -> Meaning:
 def dissipative(problem: Problem) -> Meaning:
     """Every solution in the state space enters one compact set, and the flow has a global attractor."""
     _exact_field(problem, problem.hypotheses)
-    flow = Flow(problem)
+    flow = Dynamics(problem)
 
     def argument(_: Region, oracle: Oracle) -> None:
         confine(flow, oracle)
@@ -114,7 +114,7 @@ def dissipative(problem: Problem) -> Meaning:
     return Meaning((), argument, flow)
 
 
-def _contains(flow: Flow, known: Region, point: Sequence[Frac], oracle: Oracle) -> None:
+def _contains(flow: Dynamics, known: Region, point: Sequence[Frac], oracle: Oracle) -> None:
     """The point is within the walls. The bare orthant needs no such proof that it is not empty."""
     for g in flow.walls if flow.restrictions or flow.level else ():
         value = flow.ring.substitute(g, dict(enumerate(point)))
@@ -122,7 +122,7 @@ def _contains(flow: Flow, known: Region, point: Sequence[Frac], oracle: Oracle) 
             oracle.require(known, Sign(value, NONNEGATIVE, ("contains",)))
 
 
-def start(flow: Flow, oracle: Oracle, space: Region) -> Limit:
+def start(flow: Dynamics, oracle: Oracle, space: Region) -> Limit:
     """The global attractor, once the point is seen to be an equilibrium in the state space."""
     full = flow.hypotheses(short=False)
     for i, f in enumerate(flow.system.field) if flow.problem.claim["at"] != "endemic" else ():
@@ -142,7 +142,7 @@ def is_disease_free(problem: Problem) -> bool:
     return bool(absent) and absent.issuperset(infected)
 
 
-def conclusions(flow: Flow) -> list[Sign]:
+def conclusions(flow: Dynamics) -> list[Sign]:
     """What must hold on the attractor."""
     problem, system = flow.problem, flow.system
     if problem.claim["kind"] in _PERSISTING:
@@ -172,7 +172,7 @@ def conclude(limit: Limit, oracle: Oracle) -> None:
         oracle.require(limit.full, Stable(matrices.apply(flow.constant, block), ("uninfected",)))
 
 
-def _attracting(flow: Flow) -> Callable[[Region, Oracle], None]:
+def _attracting(flow: Dynamics) -> Callable[[Region, Oracle], None]:
     def argument(_: Region, oracle: Oracle) -> None:
         conclude(deduce(start(flow, oracle, confine(flow, oracle)), conclusions(flow), oracle), oracle)
 
@@ -187,14 +187,14 @@ def persistent(problem: Problem) -> Meaning:
     insist(problem.claim["at"] == "disease-free", "persistence is stated at the disease-free state")
     if problem.claim["kind"] == "persistent":  # its statement promises an equilibrium
         problem.system.require_autonomous()
-    flow = Flow(problem)
+    flow = Dynamics(problem)
     return Meaning((), _attracting(flow), flow)
 
 
 def connection(problem: Problem) -> Meaning:
     """The global attractor is the two equilibria and one orbit from the disease-free one to the endemic one."""
     insist(problem.claim["at"] == "endemic" and problem.derived, "a connection needs R0 and an endemic point")
-    flow = Flow(problem)
+    flow = Dynamics(problem)
     return Meaning((), _attracting(flow), flow)
 
 
@@ -206,7 +206,7 @@ def unique(problem: Problem) -> Meaning:
     """
     insist(problem.claim["at"] == "endemic" and problem.derived, "uniqueness needs R0 and an endemic point")
     problem.provisos += problem.system.kinks(*problem.system.field)
-    flow = Flow(problem)
+    flow = Dynamics(problem)
     return Meaning((), _attracting(flow), flow)
 
 
@@ -215,7 +215,7 @@ def globally_stable(problem: Problem) -> Meaning:
 
     The unstable direction may lead out of a thin region, so a region must be shown to have an inner point.
     """
-    system, flow = problem.system, Flow(problem)
+    system, flow = problem.system, Dynamics(problem)
     if not system.autonomous:
         return Meaning(_by_floquet(problem, NEGATIVE).goals, _attracting(flow), flow)
     goals: list[tuple[Goal, Sequence[Fact]]] = [(goal, ()) for goal in local.is_equilibrium(problem)]
@@ -247,7 +247,7 @@ def stable(problem: Problem) -> Meaning:
     meaning = local.stable(problem)
     if problem.claim.get("by") != "attractor":
         return meaning
-    flow = Flow(problem)
+    flow = Dynamics(problem)
     return Meaning(meaning.goals, _attracting(flow), flow)
 
 

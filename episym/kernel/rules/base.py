@@ -19,7 +19,7 @@ from dataclasses import dataclass, replace
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.matrices import Matrix
-from episym.kernel.flow import Flow, is_affine
+from episym.kernel.flow import Dynamics, is_affine
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO, flip
 from episym.kernel.spectra import Stable, off_diagonal
@@ -35,7 +35,7 @@ class Limit:
     empty for any other set. `facts` are those that need not hold along solutions off the set.
     """
 
-    flow: Flow
+    flow: Dynamics
     constants: Region  # the parameters and the point, without the states
     full: Region  # the same, with every hypothesis
     region: Region

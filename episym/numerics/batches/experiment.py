@@ -15,7 +15,7 @@ from sympy.core.relational import Relational
 
 from episym.errors import InputError
 from episym.model.model import Internals, Model
-from episym.numerics.codegen import TIME, System, derivative, positional, shared_system
+from episym.numerics.codegen import TIME, VectorField, derivative, positional, shared_system
 from episym.numerics.integrators.backends import Array, Failures, Options, integrate
 from episym.numerics.integrators.underflow import TINY
 from episym.numerics.interventions import Schedule, with_events
@@ -123,7 +123,7 @@ class Experiment:
         entries = [*(self._first.get(symbol, sp.S.Zero) for symbol in (*self._y, *self._p)), *margins]
         arguments = positional("p", len(self.inputs))
         renaming = dict(zip(map(sp.Symbol, self.inputs), arguments, strict=True))
-        return System((), (), arguments).compile([entry.xreplace(renaming) for entry in entries])
+        return VectorField((), (), arguments).compile([entry.xreplace(renaming) for entry in entries])
 
     def start(self, numbers: Sequence[Any], runs: int) -> tuple[Array, Array]:
         """`y[state, run]` and `p[parameter, run]`, from a number or an array for each input.

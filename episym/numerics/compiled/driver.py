@@ -11,7 +11,7 @@ from enum import IntEnum
 from functools import cache
 from typing import Any
 
-from episym.numerics.compiled.ir import ADDRESS, REAL, WHOLE, Code, Machine, Value
+from episym.numerics.compiled.ir import ADDRESS, REAL, WHOLE, Machine, Routine, Value
 from episym.numerics.integrators.underflow import FLOOR, TINY
 
 _GROWTH = 5.0  # of a step over the one before, so that a series with a long gap is not taken for a polynomial
@@ -54,7 +54,7 @@ def _smaller(a: Value, b: Any) -> Value:
 
 class _Driver:
     def __init__(self, order: int, lanes: int) -> None:
-        self.code = code = Code([*_ARGUMENTS.values()], lanes)
+        self.code = code = Routine([*_ARGUMENTS.values()], lanes)
         self.order, self.a = order, dict(zip(_ARGUMENTS, code.arguments, strict=True))
         a = self.a
         self.rows = a["states"] + a["guards"]

@@ -23,7 +23,7 @@ _COMPILING = threading.Lock()
 class Value:
     """A register. Arithmetic and comparisons emit instructions; the other operand may be a Python number."""
 
-    def __init__(self, code: Code, kind: str, name: str) -> None:
+    def __init__(self, code: Routine, kind: str, name: str) -> None:
         self.code, self.kind, self.name = code, kind, name
 
     def __str__(self) -> str:
@@ -113,7 +113,7 @@ class Value:
 class Cell:
     """A variable."""
 
-    def __init__(self, code: Code, value: Value) -> None:
+    def __init__(self, code: Routine, value: Value) -> None:
         self.code, self.kind, self.address = code, value.kind, Value(code, ADDRESS, code.fresh("%"))
         code.lines.insert(0, f"{self.address.name} = alloca {value.kind}")
         self.set(value)
@@ -125,7 +125,7 @@ class Cell:
         self.address.store(0, self.code.value(value, self.kind))
 
 
-class Code:
+class Routine:
     """One function that returns nothing. Its vectors hold `lanes` numbers."""
 
     def __init__(self, kinds: Sequence[str], lanes: int) -> None:

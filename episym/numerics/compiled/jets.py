@@ -13,8 +13,8 @@ from typing import Any
 import sympy as sp
 from sympy.core.relational import Relational
 
-from episym.numerics.codegen import TIME, System
-from episym.numerics.compiled.ir import ADDRESS, REAL, Code, Value
+from episym.numerics.codegen import TIME, VectorField
+from episym.numerics.compiled.ir import ADDRESS, REAL, Routine, Value
 
 Number = Any  # a Value, or a Python float that is known at compile time
 
@@ -70,8 +70,8 @@ class Jet:
     """Emits `void (coefficients, parameters, t, unit)`. Row i holds the state's `order + 1` coefficients, of which
     the first is the input. The rows of the guards follow."""
 
-    def __init__(self, system: System, order: int, lanes: int) -> None:
-        self.code = code = Code([ADDRESS, ADDRESS, REAL, REAL], lanes)
+    def __init__(self, system: VectorField, order: int, lanes: int) -> None:
+        self.code = code = Routine([ADDRESS, ADDRESS, REAL, REAL], lanes)
         table, parameters, t, unit = code.arguments
         self.guards: list[Series] = []
         self._sides: dict[sp.Expr, Value] = {}

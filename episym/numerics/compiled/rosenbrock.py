@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from episym.numerics.compiled.ir import ADDRESS, REAL, WHOLE, Code, Machine, Value
+from episym.numerics.compiled.ir import ADDRESS, REAL, WHOLE, Machine, Routine, Value
 
 _GAMMA = 0.25
 _FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950)
@@ -63,7 +63,7 @@ def work_size(states: int, divisors: int) -> int:
 
 class _Stepper:
     def __init__(self) -> None:
-        self.code = Code([*_ARGUMENTS.values()], 1)
+        self.code = Routine([*_ARGUMENTS.values()], 1)
         self.a = a = dict(zip(_ARGUMENTS, self.code.arguments, strict=True))
         self.n = n = a["states"]
         self.jacobian = a["work"]

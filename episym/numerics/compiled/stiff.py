@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import sympy as sp
 
-from episym.numerics.codegen import TIME, System, derivative
+from episym.numerics.codegen import TIME, VectorField, derivative
 from episym.numerics.compiled.ir import ADDRESS, Machine, Value
 from episym.numerics.compiled.jets import Jet
 from episym.numerics.compiled.rosenbrock import stepper, work_size
@@ -18,9 +18,9 @@ _MOST_STATES = 100  # past which LAPACK's factorisation makes up for LSODA's cal
 _LARGEST = 10_000  # operations in a Jacobian
 
 
-def _function(system: System, entries: Sequence[sp.Expr], *, zeros: bool) -> Machine:
+def _function(system: VectorField, entries: Sequence[sp.Expr], *, zeros: bool) -> Machine:
     """`void (y, p, t, unit, result)`. The entries that are always zero are stored only if asked."""
-    jet = Jet(System((), system.y, system.p), 0, 1)
+    jet = Jet(VectorField((), system.y, system.p), 0, 1)
     code, result = jet.code, Value(jet.code, ADDRESS, jet.code.fresh("%"))
     code.arguments.append(result)
     for place, entry in enumerate(entries):
@@ -30,7 +30,7 @@ def _function(system: System, entries: Sequence[sp.Expr], *, zeros: bool) -> Mac
 
 
 class Stiff:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: VectorField) -> None:
         divisors, drift = denominators(system), [derivative(rate, TIME) for rate in system.field]
         self._field = _function(system, system.field, zeros=True)
         self._slopes = _function(system, [*system.jacobian, *drift, *divisors], zeros=False)
@@ -61,7 +61,7 @@ class Stiff:
 
 
 @lru_cache(maxsize=64)
-def compiled_stiff(system: System) -> Stiff | None:
+def compiled_stiff(system: VectorField) -> Stiff | None:
     """None where a switch or a kink depends on the states, or where compiling would not pay."""
     if len(system.y) > _MOST_STATES or state_guards(system, kinks=True) or operations(system.jacobian) > _LARGEST:
         return None

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from episym.numerics.codegen import System
+from episym.numerics.codegen import VectorField
 from episym.numerics.compiled.driver import driver
 from episym.numerics.compiled.ir import is_available
 from episym.numerics.compiled.jets import Jet
@@ -20,7 +20,7 @@ _SAFETY = 0.5  # the share of the tolerance that a step's last term may use
 
 
 class Taylor:
-    def __init__(self, system: System, order: int, lanes: int) -> None:
+    def __init__(self, system: VectorField, order: int, lanes: int) -> None:
         jet = Jet(system, order, lanes)
         self.lanes, self._machine = lanes, jet.code.compile()
         # Two threads may each compile a driver, and the cache keeps only one alive.
@@ -48,7 +48,7 @@ def order_for(rtol: float) -> int:
 
 
 @lru_cache(maxsize=64)
-def compiled(system: System, order: int, lanes: int, *, whatever_size: bool = False) -> Taylor | None:
+def compiled(system: VectorField, order: int, lanes: int, *, whatever_size: bool = False) -> Taylor | None:
     """None where llvmlite is missing, or where compiling would not pay."""
     if not is_available() or not (whatever_size or operations(system.field) <= _LARGEST):
         return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from episym.algebra import budget
-from episym.numerics.continuation.curve import Array, Curves, Mask, growth, rotates, support
+from episym.numerics.continuation.curve import Array, EquilibriumCurves, Mask, growth, rotates, support
 from episym.numerics.continuation.special_points import Arc, Special, crossings, interpolate, is_resolved, root
 
 MAX_STEPS = 4000
@@ -28,7 +28,7 @@ class Path:
 
 
 class _Walk:
-    def __init__(self, curves: Curves, seed: Array) -> None:
+    def __init__(self, curves: EquilibriumCurves, seed: Array) -> None:
         self.curves, self.free, self.path = curves, support(seed), Path()
         self.signs = np.zeros(curves.tangent_space.shape[1])
         self._add(seed)
@@ -143,7 +143,7 @@ class _Walk:
         return None
 
 
-def follow(curves: Curves, seed: Array, side: int, ceiling: float) -> Path:
+def follow(curves: EquilibriumCurves, seed: Array, side: int, ceiling: float) -> Path:
     """The branch through `seed` in one direction, while it is nonnegative, in range and below `ceiling`."""
     walk, scale = _Walk(curves, seed), curves.scale(seed)
     free: Mask = walk.free

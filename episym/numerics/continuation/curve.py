@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from episym.numerics.codegen import System, derivative
+from episym.numerics.codegen import VectorField, derivative
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -23,7 +23,7 @@ _ROUNDING = 1e-15
 _NOISE = 1e-12
 
 
-def linearise(system: System, levels: Sequence[sp.Expr], index: int) -> Callable[[Array, Array], Array]:
+def linearise(system: VectorField, levels: Sequence[sp.Expr], index: int) -> Callable[[Array, Array], Array]:
     """A function of (x, p) whose rows are the rates and then `levels`, as [gradient in x, in p[index], value]."""
     rows = [*system.field, *levels]
     variables = [*system.y, system.p[index]]
@@ -32,7 +32,7 @@ def linearise(system: System, levels: Sequence[sp.Expr], index: int) -> Callable
 
 
 @dataclass(frozen=True)
-class Curves:
+class EquilibriumCurves:
     """The equilibria of a field for a parameter from `low` to `high`. Use it with NumPy's warnings off."""
 
     table: Callable[[Array], Array]

@@ -7,7 +7,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from episym.numerics.continuation.arclength import follow
-from episym.numerics.continuation.curve import Array, Curves, Mask, support
+from episym.numerics.continuation.curve import Array, EquilibriumCurves, Mask, support
 from episym.numerics.continuation.special_points import Special
 
 MAX_BRANCHES = 200
@@ -33,7 +33,7 @@ class Network:
     """Whether every seed was followed."""
 
 
-def explore(curves: Curves, seeds: Sequence[Array]) -> Network:
+def explore(curves: EquilibriumCurves, seeds: Sequence[Array]) -> Network:
     """Follow the branches through `seeds`, and those that meet them. Simpler faces come first."""
     tracks: list[Track] = []
     specials: list[Special] = []
@@ -70,7 +70,7 @@ def explore(curves: Curves, seeds: Sequence[Array]) -> Network:
     return Network(tracks, sorted(specials, key=lambda special: special.z[-1]), not pending)
 
 
-def _contains(curves: Curves, track: Track, z: Array) -> bool:
+def _contains(curves: EquilibriumCurves, track: Track, z: Array) -> bool:
     free = support(z)
     if not np.array_equal(free[:-1], track.z[:, :-1].any(axis=0)):
         return False
@@ -79,7 +79,7 @@ def _contains(curves: Curves, track: Track, z: Array) -> bool:
     return bool(distances.min() < 1e-8) or any(curves.passes(track.z[k], track.z[k + 1], z, free) for k in near)
 
 
-def _through(curves: Curves, track: Track, z: Array) -> Track:
+def _through(curves: EquilibriumCurves, track: Track, z: Array) -> Track:
     """The branch with the branch point `z` among its points, if it passes through it."""
     offsets = (track.z - z) / curves.scale(z)
     distances, chords = np.linalg.norm(offsets, axis=1), np.linalg.norm(np.diff(offsets, axis=0), axis=1)
@@ -90,21 +90,21 @@ def _through(curves: Curves, track: Track, z: Array) -> Track:
     return Track(np.insert(track.z, hits, z, axis=0), stable, oscillatory, track.ends)
 
 
-def _coincide(curves: Curves, a: Special, b: Special) -> bool:
+def _coincide(curves: EquilibriumCurves, a: Special, b: Special) -> bool:
     gap = np.abs(a.z - b.z) / np.maximum(np.abs(a.z), curves.floor)
     if a.type == b.type != "branch":
         return bool(gap.max() < 1e-7)
     return bool(gap[-1] < 1e-8 and gap.max() < 1e-3)
 
 
-def _record(curves: Curves, specials: list[Special], new: Special) -> bool:
+def _record(curves: EquilibriumCurves, specials: list[Special], new: Special) -> bool:
     if any(old.type == new.type and _coincide(curves, old, new) for old in specials):
         return False
     specials.append(new)
     return True
 
 
-def _along_face(curves: Curves, z: Array) -> Iterator[Array]:
+def _along_face(curves: EquilibriumCurves, z: Array) -> Iterator[Array]:
     """Points of the branch that lies in the face which another branch has reached at `z`, if there is one."""
     for side in (1, -1):
         guess = z.copy()
@@ -114,7 +114,7 @@ def _along_face(curves: Curves, z: Array) -> Iterator[Array]:
             yield found
 
 
-def _faces(curves: Curves, z: Array) -> list[Mask]:
+def _faces(curves: EquilibriumCurves, z: Array) -> list[Mask]:
     """The face of `z`, and those that open when some of its zero states, and all that they feed, turn positive."""
     n, own = len(z) - 1, support(z)
     feeds = (curves.table(z)[:n, :n].T != 0) & ~own[:n]
@@ -125,7 +125,7 @@ def _faces(curves: Curves, z: Array) -> list[Mask]:
     return [np.array(face) for face in sorted({tuple(own), (True,) * (n + 1), *unions})]
 
 
-def _departures(curves: Curves, z: Array) -> Iterator[Array]:
+def _departures(curves: EquilibriumCurves, z: Array) -> Iterator[Array]:
     """Points on the branches that leave a branch point, found along the null vectors of each face."""
     scale = curves.scale(z)
     for free in _faces(curves, z):

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from episym.numerics.continuation.curve import Array, Curves, Mask, growth, rotates
+from episym.numerics.continuation.curve import Array, EquilibriumCurves, Mask, growth, rotates
 
 _DEGREE = 8
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
@@ -44,7 +44,7 @@ class Arc:
         return float(chebyshev.chebval(s, chebyshev.chebder(self.coefficients[:, -1])))
 
 
-def interpolate(curves: Curves, guess: Callable[[float], Array], normal: Array, free: Mask) -> Arc | None:
+def interpolate(curves: EquilibriumCurves, guess: Callable[[float], Array], normal: Array, free: Mask) -> Arc | None:
     """The curve near `guess`, or None if it is not one smooth arc."""
     start, points = guess(-1), []
     scale = curves.scale(start)
@@ -74,7 +74,7 @@ def root(function: Callable[[float], float], low: float, high: float) -> float:
     return float(brentq(lambda s: np.nan_to_num(function(s)), low, high, xtol=1e-14, disp=False))
 
 
-def crossings(curves: Curves, arc: Arc, end: float, before: Array) -> Iterator[tuple[float, Special]]:
+def crossings(curves: EquilibriumCurves, arc: Arc, end: float, before: Array) -> Iterator[tuple[float, Special]]:
     """The special points of the arc up to `end`, in order. `before` has the last signs that the real parts had."""
     spectrum = cache(lambda s: curves.spectrum(arc(s)))
     samples, pending = {-1.0, end}, [(-1.0, end, 0)]

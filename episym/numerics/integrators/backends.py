@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from episym.errors import InputError, SimulationError
-from episym.numerics.codegen import System
+from episym.numerics.codegen import VectorField
 from episym.numerics.compiled.driver import Status
 from episym.numerics.compiled.stiff import compiled_stiff
 from episym.numerics.compiled.taylor import LANES, Taylor, compiled, order_for
@@ -51,7 +51,7 @@ def stopped(names: Sequence[str], t: float, y: Array, cause: str) -> SimulationE
 
 
 def integrate(
-    system: System, names: Sequence[str], times: Array, y: Array, p: Array, out: Array, options: Options
+    system: VectorField, names: Sequence[str], times: Array, y: Array, p: Array, out: Array, options: Options
 ) -> Failures:
     """Fill `out[state, run, time]` and move `y[state, run]` on. A run that fails is filled with NaN."""
     runs, failures = y.shape[1], Failures()
@@ -75,7 +75,7 @@ def integrate(
     return failures
 
 
-def _back_end(system: System, options: Options, lanes: int) -> Taylor | None:
+def _back_end(system: VectorField, options: Options, lanes: int) -> Taylor | None:
     if options.method == "lsoda":
         return None
     found = compiled(system, order_for(options.rtol), lanes, whatever_size=options.method == "taylor")
@@ -86,7 +86,7 @@ def _back_end(system: System, options: Options, lanes: int) -> Taylor | None:
     return found
 
 
-def _in_lanes(system: System, times: Array, y: Array, p: Array, out: Array, options: Options) -> Sequence[int]:
+def _in_lanes(system: VectorField, times: Array, y: Array, p: Array, out: Array, options: Options) -> Sequence[int]:
     """Run whole vectors, and return the runs that are left: the last few, and those of a vector that failed."""
     runs, taylor = y.shape[1], _back_end(system, options, LANES)
     if taylor is None:
@@ -98,7 +98,9 @@ def _in_lanes(system: System, times: Array, y: Array, p: Array, out: Array, opti
     return [*np.flatnonzero(~done).tolist(), *range(whole, runs)]
 
 
-def _one(system: System, names: Sequence[str], times: Array, y: Array, p: Array, out: Array, options: Options) -> None:
+def _one(
+    system: VectorField, names: Sequence[str], times: Array, y: Array, p: Array, out: Array, options: Options
+) -> None:
     taylor, start = _back_end(system, options, 1), y[:, 0].copy()
     if not np.isfinite(start).all():
         raise stopped(names, times[0], start, _NOT_FINITE)
@@ -120,7 +122,9 @@ def _one(system: System, names: Sequence[str], times: Array, y: Array, p: Array,
     )
 
 
-def _by_taylor(taylor: Taylor, system: System, times: Array, y: Array, p: Array, out: Array, options: Options) -> Array:
+def _by_taylor(
+    taylor: Taylor, system: VectorField, times: Array, y: Array, p: Array, out: Array, options: Options
+) -> Array:
     """The driver finds most switches itself, but is stopped at those that its series might not see."""
     if not needs_stops(system):
         return taylor.run(times, y, p, out, options.rtol, options.max_steps)[0]
@@ -137,7 +141,7 @@ def _by_taylor(taylor: Taylor, system: System, times: Array, y: Array, p: Array,
 
 
 def _fixed(
-    system: System, names: Sequence[str], times: Array, y: Array, p: Array, out: Array, options: Options
+    system: VectorField, names: Sequence[str], times: Array, y: Array, p: Array, out: Array, options: Options
 ) -> Failures:
     if options.step is not None and (times[-1] - times[0]) / options.step > options.max_steps:
         raise InputError(

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from episym.numerics.codegen import System
+from episym.numerics.codegen import VectorField
 
 Array = NDArray[np.float64]
 Field = Callable[[float, Array], Array]
@@ -31,7 +31,9 @@ def steps_between(start: float, end: float, step: float | None) -> int:
     return 1 if step is None else max(1, math.ceil((end - start) / step * (1 - 1e-9)))
 
 
-def integrate(system: System, method: str, step: float | None, times: Array, y: Array, p: Array, out: Array) -> None:
+def integrate(
+    system: VectorField, method: str, step: float | None, times: Array, y: Array, p: Array, out: Array
+) -> None:
     """Fill `out[state, run, time]` and move `y[state, run]` on."""
     rates, advance, state = system.compile(system.field), METHODS[method], y.copy()
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.integrate import LSODA
 
 from episym.errors import SimulationError
-from episym.numerics.codegen import Generated, System, magnitude
+from episym.numerics.codegen import Generated, VectorField, magnitude
 from episym.numerics.integrators.switches import RESOLUTION, along, denominators, inside, state_guards, switch_times
 from episym.numerics.integrators.underflow import TINY, UnderflowWatch
 
@@ -34,7 +34,7 @@ _CHECK_DOMAIN = "Check the signs, denominators, roots and logarithms in the equa
 
 
 def integrate(
-    system: System, names: Sequence[str], times: Vector, y0: Vector, p: Vector, *, rtol: float, max_steps: int
+    system: VectorField, names: Sequence[str], times: Vector, y0: Vector, p: Vector, *, rtol: float, max_steps: int
 ) -> tuple[Vector, Vector]:
     """The solution at the increasing `times`, one row a state, from `y0` at the first; and the state to go on from."""
     # Overflow and LSODA's warnings are turned into SimulationError where they matter.
@@ -49,7 +49,7 @@ def integrate(
 
 
 @lru_cache(maxsize=128)
-def _functions(system: System) -> tuple[Generated, ...]:
+def _functions(system: VectorField) -> tuple[Generated, ...]:
     sizes = [magnitude(rate) for rate in system.field]
     # The sizes with every branch taken, for a state that waits at zero until a condition on the states holds.
     reach = [size.replace(sp.Piecewise, lambda *pieces: sp.Add(*(piece[0] for piece in pieces))) for size in sizes]
@@ -71,7 +71,14 @@ class _Integration:
     """One run. Each LSODA solver counts time from its own start, so that steps after a switch can be very short."""
 
     def __init__(
-        self, system: System, names: Sequence[str], times: Vector, y0: Vector, p: Vector, rtol: float, max_steps: int
+        self,
+        system: VectorField,
+        names: Sequence[str],
+        times: Vector,
+        y0: Vector,
+        p: Vector,
+        rtol: float,
+        max_steps: int,
     ) -> None:
         self.slopes, self.field, self.sizes, self.reach, *switches = _functions(system)
         self.guards, self.divisors, self.edges, self.edge_rates = switches

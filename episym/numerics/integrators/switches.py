@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sympy.core.relational import Relational
 
 from episym.errors import SimulationError
-from episym.numerics.codegen import TIME, System, derivative
+from episym.numerics.codegen import TIME, VectorField, derivative
 from episym.numerics.integrators.underflow import TINY
 
 _SAMPLES = 4096
@@ -36,27 +36,27 @@ def _guards(expr: sp.Basic) -> list[sp.Expr]:
     return []
 
 
-def state_guards(system: System, *, kinks: bool = False) -> tuple[sp.Expr, ...]:
+def state_guards(system: VectorField, *, kinks: bool = False) -> tuple[sp.Expr, ...]:
     """The guards that depend on the states: of the jumps, and of the kinks too if asked."""
     kinds = (Relational, sp.Mod, sp.Heaviside, *((sp.Min, sp.Max, sp.Abs) if kinks else ()))
     nodes = sorted(sp.Tuple(*system.field).atoms(*kinds), key=sp.default_sort_key)
     return tuple(guard for node in nodes for guard in _guards(node) if guard.has(*system.y))
 
 
-def along(system: System, expr: sp.Expr) -> sp.Expr:
+def along(system: VectorField, expr: sp.Expr) -> sp.Expr:
     """The rate at which `expr` changes along a solution."""
     terms = (derivative(expr, state) * rate for state, rate in zip(system.y, system.field, strict=True))
     return sp.Add(derivative(expr, TIME), *terms)
 
 
-def denominators(system: System) -> tuple[sp.Expr, ...]:
+def denominators(system: VectorField) -> tuple[sp.Expr, ...]:
     """The divisors in the field that change along a solution; it may have a pole where one changes sign."""
     bases = {power.base for power in sp.Tuple(*system.field).atoms(sp.Pow) if power.exp.is_negative}
     return tuple(sorted((base for base in bases if base.has(TIME, *system.y)), key=sp.default_sort_key))
 
 
 @lru_cache(maxsize=128)
-def _time_guards(system: System) -> tuple[sp.Expr, ...]:
+def _time_guards(system: VectorField) -> tuple[sp.Expr, ...]:
     """The guards in time alone, inner ones first, so that each is smooth between the zeros of those before it.
 
     A guard's derivative goes before it: a brief excursion across zero holds a turning point, and is seen there.
@@ -73,14 +73,14 @@ def _time_guards(system: System) -> tuple[sp.Expr, ...]:
 
 
 @lru_cache(maxsize=128)
-def needs_stops(system: System) -> bool:
+def needs_stops(system: VectorField) -> bool:
     """Whether a guard in time is not linear, so that it may cross zero and return within one step."""
     nodes = (node for node in sp.postorder_traversal(sp.Tuple(*system.field)) if not isinstance(node, sp.Mod))
     guards = (guard for node in nodes for guard in _guards(node) if not guard.has(*system.y))
     return any(derivative(guard, TIME).has(TIME) for guard in guards)
 
 
-def switch_times(system: System, p: NDArray[np.float64], start: float, end: float) -> NDArray[np.float64]:
+def switch_times(system: VectorField, p: NDArray[np.float64], start: float, end: float) -> NDArray[np.float64]:
     """`start`, the times between at which the field switches whatever the states are, and `end`."""
     times = np.array([start, end])
     for guard in _time_guards(system):
@@ -98,11 +98,13 @@ def inside(start: float, end: float) -> tuple[float, float]:
     return start + 2 * RESOLUTION * abs(start) + TINY, end - 2 * RESOLUTION * abs(end) - TINY
 
 
-def _evaluate(system: System, expr: sp.Expr, p: NDArray[np.float64], t: NDArray[np.float64]) -> NDArray[np.float64]:
+def _evaluate(
+    system: VectorField, expr: sp.Expr, p: NDArray[np.float64], t: NDArray[np.float64]
+) -> NDArray[np.float64]:
     return np.broadcast_to(system.compile([expr])(t, np.zeros(len(system.y)), p)[0], t.shape)
 
 
-def _samples(system: System, guard: sp.Expr, p: NDArray[np.float64], known: NDArray[np.float64]) -> int:
+def _samples(system: VectorField, guard: sp.Expr, p: NDArray[np.float64], known: NDArray[np.float64]) -> int:
     """How many evenly spaced samples follow the fastest oscillation in `guard`."""
     grid = np.linspace(known[0], known[-1], _SAMPLES)
     count = float(_SAMPLES)
@@ -118,7 +120,7 @@ def _samples(system: System, guard: sp.Expr, p: NDArray[np.float64], known: NDAr
 
 
 def _sign_changes(
-    system: System, guard: sp.Expr, p: NDArray[np.float64], grid: NDArray[np.float64]
+    system: VectorField, guard: sp.Expr, p: NDArray[np.float64], grid: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     def sign(t: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.nan_to_num(np.sign(_evaluate(system, guard, p, t)))

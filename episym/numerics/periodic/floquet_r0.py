@@ -14,7 +14,7 @@ import sympy as sp
 
 from episym.algebra import budget, matrices
 from episym.errors import UndecidedError
-from episym.numerics.codegen import System, derivative, positional, shared_system
+from episym.numerics.codegen import VectorField, derivative, positional, shared_system
 from episym.numerics.integrators.backends import Array, Options, integrate
 
 _OPTIONS = Options(rtol=1e-13, max_steps=200_000)
@@ -74,7 +74,7 @@ class Invasion:
         distinct = list(dict.fromkeys(entries))
         times = np.linspace(0, self.period, _SAMPLES + 1)
         path = _solve([*self.hosts, *distinct], self.p, np.r_[self.start, np.zeros(len(distinct))][:, None], times)
-        at = System((), positional("y", k), positional("p", len(self.p))).compile(entries)
+        at = VectorField((), positional("y", k), positional("p", len(self.p))).compile(entries)
         with np.errstate(all="ignore"):
             F, V = np.reshape([np.broadcast_to(x, times.shape) for x in at(times, path[:k, 0], self.p)], (2, n, n, -1))
         for entry in (*F.reshape(n * n, -1), *-V[~np.eye(n, dtype=bool)]):

@@ -13,7 +13,7 @@ import sympy as sp
 
 from episym.algebra import budget
 from episym.errors import SimulationError
-from episym.numerics.codegen import System, positional, shared_system
+from episym.numerics.codegen import VectorField, positional, shared_system
 from episym.numerics.integrators.backends import Array, Options, integrate
 
 _FINE = Options(1e-12, 20_000)
@@ -36,12 +36,12 @@ class Loop:
 
 
 @lru_cache(maxsize=32)
-def _variational(system: System) -> tuple[System, System]:
+def _variational(system: VectorField) -> tuple[VectorField, VectorField]:
     """The system with one tangent vector for each state, and that which lists its rates and their Jacobian."""
     n = len(system.y)
     jacobian = sp.Matrix(n, n, system.jacobian)
     tangents = jacobian * sp.Matrix(n, n, positional("y", n + n * n)[n:])
-    return shared_system((*system.field, *tangents), len(system.p)), System(tuple(jacobian), system.y, system.p)
+    return shared_system((*system.field, *tangents), len(system.p)), VectorField(tuple(jacobian), system.y, system.p)
 
 
 def _inverse(matrix: Array) -> tuple[Callable[[Array], Array], float]:
@@ -66,7 +66,7 @@ class Shooting:
     """
 
     def __init__(
-        self, system: System, p: Array, positive: Sequence[int], laws: Array, levels: Array, anchor: int | None
+        self, system: VectorField, p: Array, positive: Sequence[int], laws: Array, levels: Array, anchor: int | None
     ) -> None:
         self.system, self.p, self.laws, self.levels, self.anchor = system, p, laws, levels, anchor
         self.positive = np.isin(np.arange(len(system.y)), positive)

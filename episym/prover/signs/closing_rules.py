@@ -286,7 +286,9 @@ def _splits(prover: Prover, region: Region, goal: Sign, core: Frac, effort: int,
     for slot in slots:
         x, mask = Frac.variable(slot), region.variable_sign(slot)
         if mask & NEGATIVE:
-            move = substitutions.split(x, by_sign=True) if mask & POSITIVE else substitutions.Move((0,), slot, -x)
+            move = (
+                substitutions.split(x, by_sign=True) if mask & POSITIVE else substitutions.Substitution((0,), slot, -x)
+            )
             yield prover.follow(region, goal, move, effort, done)
             return
     if weak := [slot for slot in slots if region.variable_sign(slot) == NONNEGATIVE]:

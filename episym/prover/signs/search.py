@@ -25,7 +25,7 @@ from episym.kernel.spectra import Stable
 from episym.kernel.steps import Goal, Sign, Step, advance, unfold
 from episym.prover.sampling import Cloud, scatter, signed
 from episym.prover.signs import closing_rules, substitutions
-from episym.prover.signs.substitutions import Move
+from episym.prover.signs.substitutions import Substitution
 
 Found = list[Step] | None
 
@@ -109,12 +109,14 @@ class Prover:
                 return proof
         return None if options else self._end(region, goal, effort, done, options)
 
-    def _end(self, region: Region, goal: Goal, effort: int, done: frozenset[object], options: list[Move]) -> Found:
+    def _end(
+        self, region: Region, goal: Goal, effort: int, done: frozenset[object], options: list[Substitution]
+    ) -> Found:
         if options and ZERO in region.facts.values() and not isinstance(goal, Sign):
             return None
         return closing_rules.close(self, region, goal, effort, done)
 
-    def follow(self, region: Region, goal: Goal, move: Move, effort: int, done: frozenset[object]) -> Found:
+    def follow(self, region: Region, goal: Goal, move: Substitution, effort: int, done: frozenset[object]) -> Found:
         try:
             cases = self.once(("cases", region, move), partial(move.cases, region))
         except (CertificateError, ZeroDivisionError):
@@ -198,7 +200,7 @@ class Prover:
         usable = region.variable_sign(slot) == POSITIVE and region.defines(value) and slot not in value.slots
         if not usable or (proof := self.search(region, Sign(value, POSITIVE), 1, done)) is None:
             return [], region
-        known, move = region.assume(value, POSITIVE), Move((0,), slot, Frac.variable(slot) / value)
+        known, move = region.assume(value, POSITIVE), Substitution((0,), slot, Frac.variable(slot) / value)
         have: list[Step] = [{"rule": "have", "that": self.codec.encode(value), "sign": ">", "proof": proof}]
         with suppress(CertificateError):
             return have * bool(proof) + move.steps(known, self.codec, {"": []}), move.cases(known)[""]
@@ -233,11 +235,11 @@ class Prover:
         assert isinstance(new, Region)
         return [*steps, {"rule": "axiom", "for": self.codec.label(slot)}], new
 
-    def _options(self, region: Region, goal: Goal, focus: Sequence[Frac], related: set[int]) -> list[Move]:
+    def _options(self, region: Region, goal: Goal, focus: Sequence[Frac], related: set[int]) -> list[Substitution]:
         """Simple bounds, then equations, then the inequalities that bear on the goal."""
         f = goal.f if isinstance(goal, Sign) else None
 
-        def ranked(wanted: Callable[[Frac, int], bool]) -> list[Move]:
+        def ranked(wanted: Callable[[Frac, int], bool]) -> list[Substitution]:
             return substitutions.ranked(
                 region, lambda p, mask: bool(p.slots & related) and wanted(p, mask), lambda _: ()
             )
@@ -266,12 +268,14 @@ class Prover:
             lambda p, m: m != ZERO and len(p.slots) > 1
         )
 
-    def _safest_first(self, region: Region, goal: Goal, focus: Sequence[Frac], moves: list[Move]) -> list[Move]:
+    def _safest_first(
+        self, region: Region, goal: Goal, focus: Sequence[Frac], moves: list[Substitution]
+    ) -> list[Substitution]:
         """Prefer to solve for a variable without whose sign the goal still seems to hold."""
         others = region.without([poly for poly, mask in region.facts.items() if mask == ZERO or len(poly.slots) > 2])
         found = self.sample(others, self._reach(region, *focus, *region.facts))
 
-        def risk(move: Move) -> bool:
+        def risk(move: Substitution) -> bool:
             if found is None or move.slot is None or not isinstance(goal, Sign | Stable):
                 return True
             b, a = move.h.coefficients(move.slot)

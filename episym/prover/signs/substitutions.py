@@ -14,7 +14,7 @@ _LARGEST_FACT = 4_000
 
 
 @dataclass(frozen=True)
-class Move:
+class Substitution:
     """Solve for `slot` from `h`; or, without a slot, split on `h`.
 
     `lemma` is a polynomial that the change needs to be positive, and the terms whose sum shows that it is.
@@ -50,25 +50,25 @@ class Move:
 _SIGN_SPLIT = 9
 
 
-def split(h: Frac, *, by_sign: bool) -> Move:
+def split(h: Frac, *, by_sign: bool) -> Substitution:
     """Separate h >= 0 from h < 0, or else h = 0 from the rest."""
-    return Move((_SIGN_SPLIT if by_sign else 5,), None, h)
+    return Substitution((_SIGN_SPLIT if by_sign else 5,), None, h)
 
 
-def pinned(region: Region) -> Iterator[Move]:
+def pinned(region: Region) -> Iterator[Substitution]:
     """Remove variables that are zero."""
     for slot, mask in region.signs.items():
         if mask == ZERO and region.pull(x := Frac.variable(slot)) == x:
-            yield Move((0,), slot, x)
+            yield Substitution((0,), slot, x)
 
 
-def moves_for(region: Region, poly: Frac, mask: int, barred: Collection[int] = ()) -> Iterator[Move]:
+def moves_for(region: Region, poly: Frac, mask: int, barred: Collection[int] = ()) -> Iterator[Substitution]:
     """Ways to use up one fact. The cheapest leave no new fact behind and disturb few others."""
     if mask == NONZERO or poly.size > _LARGEST_FACT:
         return
     factors = poly.factors()[1]
     if mask == ZERO and len(factors) > 1:
-        yield Move((0,), None, min((p for p, _ in factors), key=lambda p: p.size))
+        yield Substitution((0,), None, min((p for p, _ in factors), key=lambda p: p.size))
         return
     poly = -poly if mask & NEGATIVE else poly
     if mask != ZERO and region.by_terms(poly) == signs.NONNEGATIVE:
@@ -89,10 +89,10 @@ def moves_for(region: Region, poly: Frac, mask: int, barred: Collection[int] = (
             disturbed = sum(m != ZERO for m in others) - (mask != ZERO)
             hidden = region.ring.kind(slot) == "name"
             cost = (1 + leftover + 3 * hidden, disturbed, a.size > 1, poly.size + a.size, others.count(ZERO))
-            yield Move(cost, slot, h, lemma)
+            yield Substitution(cost, slot, h, lemma)
     weak = [slot for slot in sorted(poly.slots) if region.variable_sign(slot) == signs.NONNEGATIVE]
     if weak and mask & ZERO:
-        yield Move((4 if mask == ZERO else 2,), None, Frac.variable(weak[0]))
+        yield Substitution((4 if mask == ZERO else 2,), None, Frac.variable(weak[0]))
 
 
 _NOTHING, _SIMPLER, _AS_HARD = 0, 1, 2  # the fact that a change leaves behind
@@ -125,7 +125,7 @@ def _inequality(region: Region, slot: int, poly: Frac, a: Frac, b: Frac, strict:
 
 def ranked(
     region: Region, wanted: Callable[[Frac, int], bool], barred: Callable[[Frac], Collection[int]]
-) -> list[Move]:
+) -> list[Substitution]:
     """Every move on the wanted facts, cheapest first."""
     facts = [(poly, mask) for poly, mask in region.facts.items() if wanted(poly, mask)]
     return sorted(

@@ -53,7 +53,7 @@ def tidied(values: Values, accept: Accept) -> Values:
     return values
 
 
-class Search:
+class PointSearch:
     """`accept` decides exactly whether values of the `unknowns` are what is sought."""
 
     def __init__(self, region: Region, unknowns: Sequence[int]) -> None:
@@ -185,6 +185,6 @@ class Search:
         f = self.region.pull(goal.f)
         for poly, power in f.factors()[1] if 0 < f.size <= 500 else ():
             vanishes = power > 0 and self.region.sign(poly) & ZERO
-            if vanishes and (values := Search(self.region.assume(poly, ZERO), self.unknowns).quick(None, accept)):
+            if vanishes and (values := PointSearch(self.region.assume(poly, ZERO), self.unknowns).quick(None, accept)):
                 return values
         return None

@@ -18,7 +18,7 @@ from episym.report.document import Chain, Notation, as_chain, walk
 from episym.report.formulas.names import distinct_latex, symbol_latex
 from episym.report.formulas.ordering import Ordering, name_of, names_in
 
-__all__ = ["Printer", "latex", "symbol_latex"]
+__all__ = ["FormulaPrinter", "latex", "symbol_latex"]
 
 MARK = re.compile("([\ue000-\ue0ff])")
 _SIGNS = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne", "~": r"\approx", "in": r"\in", "->": r"\to"}
@@ -55,7 +55,7 @@ def all_names(node: Any) -> Iterator[str]:
             yield from names_in(item)
 
 
-class Printer:
+class FormulaPrinter:
     """Turns formulas into marked LaTeX. While `inline` is set, fractions take a slash."""
 
     def __init__(self, names: Iterable[str] = (), states: Iterable[Any] = (), variables: Iterable[Any] = ()) -> None:
@@ -245,6 +245,6 @@ def latex(item: Any, *, states: Iterable[Any] = (), inline: bool = False) -> str
 
     `states` (symbols or names) are written last in each product. `inline` writes fractions with a slash.
     """
-    printer = Printer(all_names(item), states)
+    printer = FormulaPrinter(all_names(item), states)
     printer.inline = inline
     return unmarked(printer.show(item))

@@ -19,7 +19,7 @@ from episym.formats.toml_values import assignments
 from episym.formats.toml_writer import model_to_toml
 from episym.model.functions import Unspecified
 from episym.model.model import Internals, Model
-from episym.report.formulas.latex import Printer, mark, unmarked
+from episym.report.formulas.latex import FormulaPrinter, mark, unmarked
 from episym.report.formulas.measure import break_lines, width
 from episym.report.formulas.names import escape, symbol_latex
 from episym.report.formulas.page_width import LINE
@@ -67,7 +67,7 @@ def _spellings(names: Iterable[str]) -> tuple[dict[str, str], dict[str, str]]:
     return printed, {read: name for read, name in meant.items() if read != name}
 
 
-class _Exact(Printer):
+class _Exact(FormulaPrinter):
     """Prints nothing that could be read in two ways, and rounds nothing."""
 
     def name(self, name: str) -> str:

@@ -14,7 +14,7 @@ from typing import Any
 import sympy as sp
 
 from episym.report.document import Chain, Document, Equations, Formula, Notation, Paragraph, as_chain, chain
-from episym.report.formulas.latex import MARK, Printer, all_names, mark, unmarked
+from episym.report.formulas.latex import MARK, FormulaPrinter, all_names, mark, unmarked
 from episym.report.formulas.measure import break_lines, height, widest_piece, width
 from episym.report.language import Phrases
 
@@ -85,7 +85,7 @@ def describe(name: sp.Symbol, expr: sp.Expr, say: Phrases) -> Paragraph:
     return say("fit.expression", name=name, variables=variables)
 
 
-class Abridger(Printer):
+class Abridger(FormulaPrinter):
     """A printer for one document, which puts a fresh name for what is huge. `pending` awaits an explanation."""
 
     def __init__(self, document: Document) -> None:
@@ -257,7 +257,7 @@ def side_by_side(formulas: list[Formula]) -> Notation:
     return Notation(r",\qquad ".join(places), formulas, ",  ".join(places))
 
 
-class _Draft(Printer):
+class _Draft(FormulaPrinter):
     def __init__(self, fitter: Fitter, inline: bool) -> None:
         super().__init__()
         self.order, self.names, self.inline = fitter.order, fitter.names, inline

@@ -75,7 +75,7 @@ def _fenced(left: str, body: str, right: str) -> str:
     return f"<mrow>{left}{body}{right}</mrow>"
 
 
-class _Reader:
+class _TexReader:
     def __init__(self, tex: str) -> None:
         self.tokens: list[str] = _TOKEN.findall(tex)[::-1]
         self.font = ""
@@ -221,7 +221,7 @@ def _pieces(atoms: list[_Atom]) -> list[list[_Atom]]:
 
 def mathml(tex: str, *, display: bool = False) -> str:
     r"""HTML for a formula. Browsers do not break a <math> over lines, so each \allowbreak starts a new one."""
-    reader = _Reader(tex)
+    reader = _TexReader(tex)
     atoms = reader.atoms()
     pieces = ["".join(atom.markup for atom in piece) for piece in ([atoms] if display else _pieces(atoms))]
     if reader.tokens:

@@ -9,31 +9,31 @@ from episym.algebra.ring import Ring
 
 
 @dataclass(frozen=True)
-class Branch:
+class Solution:
     """Values of some unknowns in terms of the rest, and the equations that were left unsolved."""
 
     values: dict[int, Frac]
     unsolved: tuple[Frac, ...] = ()
 
 
-def branches(ring: Ring, equations: Sequence[Frac], unknowns: Sequence[int]) -> Iterator[Branch]:
+def branches(ring: Ring, equations: Sequence[Frac], unknowns: Sequence[int]) -> Iterator[Solution]:
     """Every solution for generic parameters. Earlier unknowns are solved for first; quadratics by radicals."""
     wanted = set(unknowns)
 
-    def explore(rest: Sequence[Frac], values: dict[int, Frac]) -> Iterator[Branch]:
+    def explore(rest: Sequence[Frac], values: dict[int, Frac]) -> Iterator[Solution]:
         budget.check()
         factored = [
             [p for p, e in f.factors()[1] if e > 0 and ring.within(p) & wanted] for f in rest if not ring.is_zero(f)
         ]
         if not factored:
-            yield Branch(values)
+            yield Solution(values)
             return
         options = [[_pivot(ring, poly, unknowns) for poly in factors] for factors in factored]
         costs = [(None in pivots, len(pivots), max((p[0] for p in pivots if p), default=())) for pivots in options]
         best = costs.index(min(costs))
         for poly, pivot in zip(factored[best], options[best], strict=True):
             if pivot is None:
-                yield Branch(values, tuple(rest))
+                yield Solution(values, tuple(rest))
                 continue
             slot = pivot[1]
             *lower, lead = poly.coefficients(slot)

@@ -13,13 +13,13 @@ from episym.algebra import budget, matrices
 from episym.algebra.fraction import ONE, Frac, total
 from episym.analysis.equilibria.at_values import find_equilibria
 from episym.analysis.equilibria.endemic import find_endemic
-from episym.analysis.equilibria.notation import Notation
+from episym.analysis.equilibria.notation import Abbreviations
 from episym.analysis.equilibria.results import Equilibrium
 from episym.kernel.signs import ZERO
 from episym.kernel.spectra import blocks_of
 from episym.structure import disease_free
 from episym.structure.study import Study, study
-from episym.theorems.explain.failed_claim import R0, Setting, agree, optional
+from episym.theorems.explain.failed_claim import R0, FailedClaim, agree, optional
 
 _SHOWN_TERMS = 400
 
@@ -38,22 +38,22 @@ def _opened(expr: sp.Expr, names: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
 
 
 class Corrector:
-    def __init__(self, setting: Setting) -> None:
-        self.setting, self.bench, self.ring = setting, setting.bench, setting.ring
-        self.system, self.problem = setting.system, setting.problem
+    def __init__(self, failed: FailedClaim) -> None:
+        self.failed, self.context, self.ring = failed, failed.context, failed.ring
+        self.system, self.problem = failed.system, failed.problem
 
     def _foreign(self, names: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
         return {name: value for name, value in names.items() if name.name not in self.system.definitions}
 
     def symbolic_points(self, *, endemic: bool) -> Iterator[list[sp.Expr]]:
         """The equilibria in closed form, with or without infection."""
-        if not isinstance(self.bench, Study):
+        if not isinstance(self.context, Study):
             return
         if not endemic:
-            for point in disease_free.choose(self.bench, self.problem.parameters).points:
+            for point in disease_free.choose(self.context, self.problem.parameters).points:
                 yield [self.write(self.ring.substitute(f, self.problem.values)) for f in point]
             return
-        found = find_endemic(self.bench)
+        found = find_endemic(self.context)
         for family in found.families:
             if family.unknown is None:
                 yield [_opened(value, self._foreign(found.names)) for value in family.point.values()]
@@ -61,20 +61,20 @@ class Corrector:
     def numerical_points(self) -> tuple[Equilibrium, ...]:
         """The equilibria, if the claim gives every parameter a number."""
         values = {self.ring.meanings[slot]: f for slot, f in self.problem.values.items() if self.ring.is_number(f)}
-        if not isinstance(self.bench, Study) or not values.keys() >= {*self.system.parameters}:
+        if not isinstance(self.context, Study) or not values.keys() >= {*self.system.parameters}:
             return ()
-        numbers = {name: self.bench.expr(values[name]) for name in self.system.parameters}
-        return find_equilibria(study(self.bench.model.with_values(numbers))).points
+        numbers = {name: self.context.expr(values[name]) for name in self.system.parameters}
+        return find_equilibria(study(self.context.model.with_values(numbers))).points
 
     def annuls_field(self, point: Sequence[sp.Expr]) -> bool:
         """Whether the equations vanish identically at a point. Term by term, shared denominators cancel early."""
-        ring, sample = self.ring, self.setting.generic
-        values = [ring.substitute(ring.unfold(self.setting.read(x)), self.problem.values) for x in point]
-        if not isinstance(self.bench, Study) or not all(np.isfinite(sample.cloud.value(f)).all() for f in values):
+        ring, sample = self.ring, self.failed.generic
+        values = [ring.substitute(ring.unfold(self.failed.read(x)), self.problem.values) for x in point]
+        if not isinstance(self.context, Study) or not all(np.isfinite(sample.cloud.value(f)).all() for f in values):
             return False
         known = {str(ring.meanings[slot]): f for slot, f in self.problem.values.items()}
         known |= dict(zip(self.system.states, values, strict=True))
-        equations = map(self.bench.model.expand, self.bench.model.equations.values())
+        equations = map(self.context.model.expand, self.context.model.equations.values())
         return all(ring.is_zero(self.system.convert(equation, known)) for equation in equations)
 
     def _endemic_points(self) -> Iterator[list[sp.Expr]]:
@@ -84,13 +84,13 @@ class Corrector:
     @cached_property
     def _solved(self) -> dict[int, Frac]:
         """The states that the hypotheses determine."""
-        pull = self.setting.region.pull
+        pull = self.failed.region.pull
         solved: dict[int, Frac] = {}
-        if self.setting.claim.get("at") == "endemic":
-            sample = self.setting.generic
+        if self.failed.claim.get("at") == "endemic":
+            sample = self.failed.generic
             with optional(0.4):
                 for point in self._endemic_points():
-                    values = [pull(self.setting.read(value)) for value in point]
+                    values = [pull(self.failed.read(value)) for value in point]
                     if all(agree(sample.cloud.value(f), sample.cloud.variable(i)) for i, f in enumerate(values)):
                         return dict(enumerate(values))
             return {}
@@ -105,7 +105,7 @@ class Corrector:
 
     def place(self, f: Frac) -> Frac:
         """`f` at the claim's values and point."""
-        return self.ring.reduce(self.ring.substitute(self.setting.region.pull(f), self._solved))
+        return self.ring.reduce(self.ring.substitute(self.failed.region.pull(f), self._solved))
 
     def plain(self, f: Frac) -> Frac:
         """`f` with the compound rates opened, unless that makes it long."""
@@ -119,16 +119,16 @@ class Corrector:
         """The model's definitions and R0, and one less than each, at the claim's point."""
         found: dict[sp.Expr, Frac] = {}
         with optional(0.3):
-            for name in self.setting.symbols:
+            for name in self.failed.symbols:
                 if name.name in self.system.definitions or name == R0:
-                    value = self.place(self.setting.read(name))
+                    value = self.place(self.failed.read(name))
                     if value.slots and value.size <= _SHOWN_TERMS:
                         found[name] = value = self.plain(value)
                         found |= {} if value.den.is_one() else {name - 1: value - 1}
         return found
 
     def _printed(self, f: Frac) -> sp.Expr:
-        folded = self.bench.expr(self.ring.fold(f), names=True)
+        folded = self.context.expr(self.ring.fold(f), names=True)
         own = self._foreign({sp.Symbol(label): self.system.parse(text) for label, text in self.system.names.items()})
         return _opened(folded, own)
 
@@ -136,13 +136,13 @@ class Corrector:
         """The shortest form found for `f` that has none of the names `without`."""
         budget.afford(f.size * (budget.MAX_TERMS // _SHOWN_TERMS))
         opened = self.plain(f)
-        forms = [self.bench.expr(f), self.bench.expr(opened), self._printed(f), self._printed(opened)]
+        forms = [self.context.expr(f), self.context.expr(opened), self._printed(f), self._printed(opened)]
         names = {name: value for name, value in self._names.items() if name.free_symbols.isdisjoint(without)}
         with optional(0.2):
             forms.append(self._through(opened, names))
-        if R0 in names and isinstance(self.bench, Study) and opened.size > 3:
+        if R0 in names and isinstance(self.context, Study) and opened.size > 3:
             with optional(0.2):
-                notation = Notation(self.bench)
+                notation = Abbreviations(self.context)
                 forms += [_opened(form, self._foreign(notation.names)) for form in notation.written([opened])]
         return min((form for form in forms if form.free_symbols.isdisjoint(without)), key=size, default=forms[0])
 

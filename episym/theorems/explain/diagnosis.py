@@ -22,19 +22,19 @@ from episym.prover.verdict import Discrepancy
 from episym.structure.context import relation
 from episym.theorems.explain.corrections import Corrector, size
 from episym.theorems.explain.edits import Editor
-from episym.theorems.explain.failed_claim import R0, Setting, agree, optional
+from episym.theorems.explain.failed_claim import R0, FailedClaim, agree, optional
 
 Amend = Callable[[Sequence[str]], dict[str, Any]]
 
 _TRIED_EDITS = 4
 
 
-def diagnose(setting: Setting, found: Discrepancy) -> Discrepancy:
+def diagnose(failed: FailedClaim, found: Discrepancy) -> Discrepancy:
     """`found` with as much of its correction and cause as the budget allows."""
-    label, *rest = getattr(setting.outcome.goal, "label", None) or ("",)
+    label, *rest = getattr(failed.outcome.goal, "label", None) or ("",)
     method = _METHODS.get(rest[0][0] if label == "equal" and rest[0][0] in _METHODS else label)
     with optional():
-        for found in method(_Diagnosis(setting, found)) if method else ():  # noqa: B007, B020
+        for found in method(_Diagnosis(failed, found)) if method else ():  # noqa: B007, B020
             pass
     return found
 
@@ -58,9 +58,9 @@ def _figure(z: complex) -> tuple[str, sp.Expr]:
 class _Diagnosis:
     """Each method yields ever fuller discrepancies, so that running out of time keeps what was found."""
 
-    def __init__(self, setting: Setting, found: Discrepancy) -> None:
-        self.setting, self.found, self.corrector = setting, found, Corrector(setting)
-        self.claim, self.system, self.ring = setting.claim, setting.system, setting.ring
+    def __init__(self, failed: FailedClaim, found: Discrepancy) -> None:
+        self.failed, self.found, self.corrector = failed, found, Corrector(failed)
+        self.claim, self.system, self.ring = failed.claim, failed.system, failed.ring
 
     def _note(self, details: Mapping[str, Any] | None = None, **changes: Any) -> Discrepancy:
         self.found = replace(self.found, details={**self.found.details, **(details or {})}, **changes)
@@ -71,18 +71,18 @@ class _Diagnosis:
             with optional(0.5):
                 if self.corrector.annuls_field([*map(self.system.parse, changes["at"].values())]):
                     return True
-        return self.setting.proves(**changes)
+        return self.failed.proves(**changes)
 
     def _in_value(self, texts: Sequence[str]) -> dict[str, Any]:
         return {"value": _shaped(self.claim["value"], iter(texts))}
 
     def values(self) -> Iterator[Discrepancy]:
         """A formula, or a list or matrix of them, whose goals have the label "equal"."""
-        texts, goals = _flat(self.claim["value"]), [goal for goal, _ in self.setting.meaning.goals]
+        texts, goals = _flat(self.claim["value"]), [goal for goal, _ in self.failed.meaning.goals]
         labels = [*dict.fromkeys(g.label for g in goals if isinstance(g, Sign) and g.label[:1] == ("equal",))]
         labels = labels[-len(texts) :]
         without = [R0] if self.found.what == "r0" else []
-        amended, outcome = list(texts), self.setting.outcome
+        amended, outcome = list(texts), self.failed.outcome
         if not isinstance(outcome.goal, Sign) or outcome.goal.label not in labels or len(labels) != len(texts):
             return
         first, correct = labels.index(outcome.goal.label), {}
@@ -93,7 +93,7 @@ class _Diagnosis:
             for k in wrong:
                 correct[k] = self.corrector.write(self.corrector.place(labels[k][3]), without)
                 amended[k] = to_text(correct[k])
-            outcome = self.setting.decide(**self._in_value(amended))
+            outcome = self.failed.decide(**self._in_value(amended))
         if outcome.verdict == "proved":
             offset = int(self.found.what == "entry")
             entries = {tuple(i + offset for i in labels[k][1][1:]): correct[k] for k in sorted(correct) if texts[1:]}
@@ -111,22 +111,22 @@ class _Diagnosis:
             if self.found.what == "entry" and wrong > 1:
                 places = self.found.details.get("entries", {})
                 mirrored = all(i != j and (j, i) in places for i, j in places)
-                if mirrored and self.setting.proves(value=[*map(list, zip(*self.claim["value"], strict=True))]):
+                if mirrored and self.failed.proves(value=[*map(list, zip(*self.claim["value"], strict=True))]):
                     return "transposed"
         return None
 
     def _r0_cause(self, stated: Frac, truth: Frac) -> str | None:
-        setting, text = self.setting, f"({self.claim['value']})"
+        failed, text = self.failed, f"({self.claim['value']})"
         if last_digit(self.claim["value"]) is not None:
             return None
-        r0 = "R0" if setting.has_r0 else f"({to_text(setting.bench.expr(truth))})"
-        needed = [(setting.problem.apart(f), mask) for f, mask in setting.problem.threshold.conditions]
-        given = [*self.claim.get("given", ()), *(str(relation(setting.bench, fact)) for fact in needed)]
+        r0 = "R0" if failed.has_r0 else f"({to_text(failed.context.expr(truth))})"
+        needed = [(failed.problem.apart(f), mask) for f, mask in failed.problem.threshold.conditions]
+        given = [*self.claim.get("given", ()), *(str(relation(failed.context, fact)) for fact in needed)]
 
         def holds(statement: str, *more: str) -> bool:
-            return setting.proves(kind="holds", value=statement, given=[*given, *more])
+            return failed.proves(kind="holds", value=statement, given=[*given, *more])
 
-        value, true = map(setting.generic.cloud.value, (stated, truth))
+        value, true = map(failed.generic.cloud.value, (stated, truth))
         if agree(value, true**2) and holds(f"{text} == {r0}^2"):
             return "r0-square"
         if agree(value**2, true) and holds(f"{text}^2 == {r0}") and holds(f"{text} >= 0"):
@@ -140,8 +140,8 @@ class _Diagnosis:
             if len(roots) == 1 and roots[0] not in f.bottom.slots:
                 conjugate = f.substitute({roots[0]: -Frac.variable(roots[0])})
                 with optional(0.3):
-                    if holds(f"{to_text(setting.bench.expr(conjugate))} < 1"):
-                        return to_text(setting.bench.expr(self.ring.reduce((f - 1) * (1 - conjugate) + 1)))
+                    if holds(f"{to_text(failed.context.expr(conjugate))} < 1"):
+                        return to_text(failed.context.expr(self.ring.reduce((f - 1) * (1 - conjugate) + 1)))
             return written
 
         ours, theirs = rootless(stated, text), rootless(truth, r0)
@@ -161,11 +161,11 @@ class _Diagnosis:
             return {"value": f"({other}) == {texts[0]}"}
 
         quantity = self.system.parse(other)
-        truth = self.corrector.place(self.setting.read(quantity))
+        truth = self.corrector.place(self.failed.read(quantity))
         with optional(0.4):
             correct = self.corrector.write(truth, [quantity] if quantity.is_Symbol else [])
             restated = correct.atoms(sp.Function) and correct.free_symbols == quantity.free_symbols
-            if correct != quantity and not restated and self.setting.proves(**amend([to_text(correct)])):
+            if correct != quantity and not restated and self.failed.proves(**amend([to_text(correct)])):
                 self._note(correct=correct)
         yield self.found
         yield from self._slip([text.strip()], [0], truth, amend, shown=True)
@@ -204,7 +204,7 @@ class _Diagnosis:
         """A printed number has the wrong sign, or all the wrong ones are a few units of their last digits out."""
         printed = [self.system.parse(texts[k]) for k in wrong]
         flipped = {k: _negated(texts[k], value) for k, value in zip(wrong, printed, strict=True)}
-        if len({*printed}) == 1 and self.setting.proves(**amend([flipped.get(k, t) for k, t in enumerate(texts)])):
+        if len({*printed}) == 1 and self.failed.proves(**amend([flipped.get(k, t) for k, t in enumerate(texts)])):
             rounded = last_digit(texts[wrong[0]]) is not None
             yield self._note(
                 {"term": sp.Float(texts[wrong[0]].replace("−", "-").replace(" ", ""), "") if rounded else printed[0]},
@@ -226,11 +226,11 @@ class _Diagnosis:
             error = self._number(text) - self._number(to_text(value))
             allowed = _unit(text) or 1e-5 * abs(self._number(text))
             return abs(error.real) <= allowed and abs(error.imag) <= allowed
-        gap = self.setting.read(self.system.parse(text)) - self.setting.read(value)
+        gap = self.failed.read(self.system.parse(text)) - self.failed.read(value)
         return self.ring.is_zero(self.corrector.place(gap))
 
     def eigenvalues(self) -> Iterator[Discrepancy]:
-        texts, point = list(self.claim["value"]), self.setting.outcome.point
+        texts, point = list(self.claim["value"]), self.failed.outcome.point
         assert point is not None
         numbers = [[balls.approximate(self.ring, point.pull(f)).real for f in row] for row in self.system.jacobian]
         spectrum = sorted(map(complex, np.linalg.eigvals(numbers)), key=lambda z: (-z.real, -z.imag))
@@ -240,7 +240,7 @@ class _Diagnosis:
             if (exact := self.corrector.eigenvalues()) is not None:
                 rounded = self.found.what == "rounded-eigenvalues"
                 options.insert(len(options) * rounded, [(to_text(value), value) for value in exact])
-        true = next(([v for _, v in o] for o in options if self.setting.proves(value=[t for t, _ in o])), None)
+        true = next(([v for _, v in o] for o in options if self.failed.proves(value=[t for t, _ in o])), None)
         if true is None:
             return
         yield self._note(correct=tuple(true))
@@ -257,15 +257,15 @@ class _Diagnosis:
             return
         for value in dict.fromkeys(true):
             if not self.found.cause:
-                yield from self._slip(texts, wrong, self.setting.read(value), self._in_value)
+                yield from self._slip(texts, wrong, self.failed.read(value), self._in_value)
 
     def _number(self, text: str) -> complex:
-        f = self.corrector.place(self.setting.read(self.system.parse(text)))
+        f = self.corrector.place(self.failed.read(self.system.parse(text)))
         return balls.approximate(self.ring, f) if self.ring.is_number(f) else math.nan
 
     def _equilibria(self, texts: list[str]) -> Iterator[list[tuple[str, sp.Expr]]]:
         """True points, as texts and as expressions, those most like the stated one first."""
-        stated, sample = [*map(self.system.parse, texts)], self.setting.generic
+        stated, sample = [*map(self.system.parse, texts)], self.failed.generic
         rounded = any(map(last_digit, texts))
 
         def distance(point: Sequence[sp.Expr]) -> float:
@@ -280,7 +280,7 @@ class _Diagnosis:
         yield from sorted(numerical, key=lambda point: distance([value for _, value in point]))[:1]
         symbolic: list[list[sp.Expr]] = []
         with optional(0.35):
-            symbolic += self.corrector.symbolic_points(endemic=any(stated[i] for i in self.setting.bench.infected))
+            symbolic += self.corrector.symbolic_points(endemic=any(stated[i] for i in self.failed.context.infected))
         for values in sorted(symbolic, key=distance)[:2]:
             yield [(to_text(value), value) for value in values]
 
@@ -306,7 +306,7 @@ class _Diagnosis:
             yield from self._number_slip(texts, wrong, [complex(true[k]) for k in wrong], amend)
         elif wrong:
             wrong.sort(key=lambda k: size(self.system.parse(texts[k])))
-            yield from self._slip(texts, wrong, self.setting.read(true[wrong[0]]), amend)
+            yield from self._slip(texts, wrong, self.failed.read(true[wrong[0]]), amend)
 
 
 def _unit(text: str) -> float:

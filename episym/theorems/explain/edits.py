@@ -72,7 +72,7 @@ class Editor:
     """The search for one change in `printed` that makes it `truth`."""
 
     def __init__(self, corrector: Corrector, printed: sp.Expr, truth: Frac) -> None:
-        self.corrector, self.setting, self.printed, self.truth = corrector, corrector.setting, printed, truth
+        self.corrector, self.failed, self.printed, self.truth = corrector, corrector.failed, printed, truth
         self.definitions = {sp.Symbol(name): body for name, body in corrector.system.definitions.items()}
 
     def _used(self, expr: sp.Expr) -> list[sp.Symbol]:
@@ -114,28 +114,28 @@ class Editor:
 
     def _tried(self, site: _Site) -> Iterator[tuple[float, Edit]]:
         budget.check()
-        part, sample = site.part, self.setting.generic
+        part, sample = site.part, self.failed.generic
         options: list[tuple[sp.Expr, str, dict[str, Any]]] = []
         if site.role in ("whole", "term", "terms"):
             options += [(-part, "sign", {"term": part}), (sp.S.Zero, "extra-term", {"term": part})]
         if part.is_Symbol:
-            others = [other for other in self.setting.symbols if other != part]
+            others = [other for other in self.failed.symbols if other != part]
             options += [(other, "swapped-symbol", {"printed": part, "correct": other}) for other in others]
         if options:
             values = sample(self._whole(site), {_HOLE: np.array([sample(new) for new, *_ in options])})
             for k in np.flatnonzero(agree(values, sample.cloud.value(self.truth))):
                 new, cause, details = options[k]
-                named = new in self.definitions or new.is_Symbol and new.name not in self.setting.problem.names
+                named = new in self.definitions or new.is_Symbol and new.name not in self.failed.problem.names
                 if not (named and site.role == "whole"):
                     yield min(int(k), 2) + 3 * (site.role == "terms"), self._edit(site, new, cause, **details)
 
     def _solved(self, site: _Site) -> Iterator[tuple[float, Edit]]:
         corrector, ring, part = self.corrector, self.corrector.ring, site.part
-        slot, old = ring.slot(_HOLE.name), corrector.place(self.setting.read(part))
+        slot, old = ring.slot(_HOLE.name), corrector.place(self.failed.read(part))
         whole, truth = self._whole(site), self.truth
         if whole.is_Pow and whole.exp == sp.S.Half:
             whole, truth = whole.base, ring.reduce(truth**2)
-        gap = corrector.plain(corrector.place(self.setting.read(whole)) - truth).top
+        gap = corrector.plain(corrector.place(self.failed.read(whole)) - truth).top
         if gap.degree(slot) < 1 or any(slot in ring.within(*ring.atoms[s].args) for s in gap.slots & ring.atoms.keys()):
             return
         polys = [gap] if gap.degree(slot) == 1 else [poly for poly, _ in gap.factors()[1] if poly.degree(slot) == 1]
@@ -157,7 +157,7 @@ class Editor:
         f = self.corrector.plain(f)
         if not f or f.size > 4 * _LONGEST:
             return None
-        written = self.corrector.write(f, without=[sp.Symbol("R0")] if self.setting.claim["kind"] == "r0" else [])
+        written = self.corrector.write(f, without=[sp.Symbol("R0")] if self.failed.claim["kind"] == "r0" else [])
         return written if size(written) <= _LONGEST else None
 
 

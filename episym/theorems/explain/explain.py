@@ -4,31 +4,31 @@ from dataclasses import replace
 
 from episym.algebra import budget
 from episym.analysis.bifurcations.sotomayor import corrected
-from episym.prover.decision import Outcome
+from episym.prover.decision import Ruling
 from episym.prover.verdict import Verdict
-from episym.structure.context import Bench
+from episym.structure.context import Context
 from episym.theorems.explain.diagnosis import diagnose
-from episym.theorems.explain.failed_claim import Setting, optional
+from episym.theorems.explain.failed_claim import FailedClaim, optional
 from episym.theorems.explain.repairs import Repairer, is_repairable, needed_signs
 
 _SHARE = 0.45
 _MOST_SECONDS = 6.0
 
 
-def explained(bench: Bench, verdict: Verdict, outcome: Outcome) -> Verdict:
+def explained(context: Context, verdict: Verdict, outcome: Ruling) -> Verdict:
     """The same verdict, with whatever a share of the remaining time can add to it."""
     with budget.limit(min(_SHARE * budget.remaining(), _MOST_SECONDS)), optional():
         budget.check()
         if outcome.problem is None:
-            verdict = replace(verdict, repair=needed_signs(bench, verdict.statement, outcome))
+            verdict = replace(verdict, repair=needed_signs(context, verdict.statement, outcome))
         elif verdict.kind == "sotomayor" and verdict.discrepancy is not None:
-            verdict = replace(verdict, discrepancy=corrected(bench, outcome.problem, verdict.discrepancy))
+            verdict = replace(verdict, discrepancy=corrected(context, outcome.problem, verdict.discrepancy))
         elif is_repairable(outcome):
-            repairer = Repairer(Setting(bench, verdict, outcome))
+            repairer = Repairer(FailedClaim(context, verdict, outcome))
             with optional(0.3):
                 verdict = replace(verdict, condition=verdict.condition or repairer.condition())
             verdict = replace(verdict, repair=repairer.repair())
         elif verdict.discrepancy is not None:
-            found = diagnose(Setting(bench, verdict, outcome), verdict.discrepancy)
+            found = diagnose(FailedClaim(context, verdict, outcome), verdict.discrepancy)
             verdict = replace(verdict, discrepancy=found)
     return verdict

@@ -13,12 +13,12 @@ from episym.algebra.fraction import Frac
 from episym.errors import EpisymError
 from episym.kernel.signs import NONZERO
 from episym.prover import sampling
-from episym.prover.decision import Outcome
+from episym.prover.decision import Ruling
 from episym.prover.sampling import Array, Cloud
 from episym.prover.verdict import Verdict
 from episym.prover.witnesses.parametrise import Chart
-from episym.prover.witnesses.search import Search
-from episym.structure.context import Bench
+from episym.prover.witnesses.search import PointSearch
+from episym.structure.context import Context
 
 R0 = sp.Symbol("R0")
 
@@ -43,16 +43,16 @@ def is_operation(expr: sp.Basic) -> bool:
     return expr.func in _OPERATIONS
 
 
-class Setting:
-    def __init__(self, bench: Bench, verdict: Verdict, outcome: Outcome) -> None:
-        self.bench, self.claim, self.witness, self.outcome = bench, verdict.statement, verdict.witness, outcome
-        self.system, self.ring = bench.system, bench.ring
-        self.problem, self.meaning = bench.workshop.pose(self.claim)
+class FailedClaim:
+    def __init__(self, context: Context, verdict: Verdict, outcome: Ruling) -> None:
+        self.context, self.claim, self.witness, self.outcome = context, verdict.statement, verdict.witness, outcome
+        self.system, self.ring = context.system, context.ring
+        self.problem, self.meaning = context.workshop.pose(self.claim)
         self.region = self.problem.region()
 
-    def decide(self, **changes: Any) -> Outcome:
+    def decide(self, **changes: Any) -> Ruling:
         budget.check()
-        return self.bench.workshop.decide({**self.claim, **changes})
+        return self.context.workshop.decide({**self.claim, **changes})
 
     def proves(self, **changes: Any) -> bool:
         return self.decide(**changes).verdict == "proved"
@@ -78,7 +78,7 @@ class Setting:
         slots = {self.ring.slot(name) for name in self.problem.names if name not in self.system.definitions}
         slots |= self.ring.symbols(*(f for f, _ in self.problem.hypotheses))
         slots |= {self.ring.slot("t")} if "t" in self.ring else set()
-        charts = Search(self.region, sorted(slots - self.problem.fixed.keys())).charts(2)
+        charts = PointSearch(self.region, sorted(slots - self.problem.fixed.keys())).charts(2)
         return next((chart for chart in reversed([*charts]) if not chart.equations), None)
 
     @cached_property
@@ -105,8 +105,8 @@ def draw(chart: Chart, size: int, numbers: Callable[[int], Array]) -> Array:
 class Sample:
     """Floating-point values of expressions at some points. They screen candidates and never decide."""
 
-    def __init__(self, setting: Setting, cloud: Cloud) -> None:
-        self.setting, self.cloud = setting, cloud
+    def __init__(self, failed: FailedClaim, cloud: Cloud) -> None:
+        self.failed, self.cloud = failed, cloud
         self._leaves: dict[sp.Basic, Array] = {}
 
     def __call__(self, expr: sp.Expr, known: Mapping[sp.Expr, Array] | None = None) -> Array:
@@ -121,9 +121,9 @@ class Sample:
     def _leaf(self, expr: sp.Expr) -> Array:
         if expr.is_Number:
             return np.full(self.cloud.size, float(expr))
-        if expr.is_Symbol and expr.name in self.setting.system.definitions:
-            return self(self.setting.system.definitions[expr.name])
-        return self.cloud.value(self.setting.read(expr))
+        if expr.is_Symbol and expr.name in self.failed.system.definitions:
+            return self(self.failed.system.definitions[expr.name])
+        return self.cloud.value(self.failed.read(expr))
 
 
 def agree(values: Array, target: Array) -> Any:

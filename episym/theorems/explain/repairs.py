@@ -21,12 +21,12 @@ from episym.kernel.spectra import Stable, Unstable
 from episym.kernel.steps import Goal, Sign, UnprovedError, holds_at
 from episym.model.relation import Relation
 from episym.prover import sampling
-from episym.prover.decision import Outcome
-from episym.structure.context import Bench, relation
+from episym.prover.decision import Ruling
+from episym.structure.context import Context, relation
 from episym.structure.reductions import with_needed_signs
 from episym.structure.study import Study
 from episym.theorems.explain.corrections import Corrector, size
-from episym.theorems.explain.failed_claim import R0, Sample, Setting, draw, optional
+from episym.theorems.explain.failed_claim import R0, FailedClaim, Sample, draw, optional
 
 _POINTS = 3000
 _SHORT_TERMS = 16
@@ -38,11 +38,11 @@ _STRICT = {"<=": "<", ">=": ">"}
 _EQUALITIES = ("equal", "equilibrium", "rounded-equilibrium", "rounded-eigenvalues")
 
 
-def _goal(outcome: Outcome) -> Goal | None:
+def _goal(outcome: Ruling) -> Goal | None:
     return outcome.obstacle.goal if isinstance(outcome.obstacle, UnprovedError) else outcome.goal
 
 
-def is_repairable(outcome: Outcome) -> bool:
+def is_repairable(outcome: Ruling) -> bool:
     """Whether what fails, or stays open, is something other than an equality."""
     goal = _goal(outcome)
     if goal is None or (isinstance(goal, Sign) and goal.mask == ZERO):
@@ -58,20 +58,20 @@ def _with(claim: Mapping[str, Any], *hypotheses: Relation) -> list[str]:
     return [*claim.get("given", ()), *map(str, hypotheses)]
 
 
-def needed_signs(bench: Bench, claim: Mapping[str, Any], outcome: Outcome) -> tuple[Relation, ...]:
+def needed_signs(context: Context, claim: Mapping[str, Any], outcome: Ruling) -> tuple[Relation, ...]:
     """The hypotheses, such as p < 1, without which there is no R0, if the claim is proved with them."""
-    if not isinstance(bench, Study) or not isinstance(outcome.obstacle, UnprovedError):
+    if not isinstance(context, Study) or not isinstance(outcome.obstacle, UnprovedError):
         return ()
-    stated = [r for text in claim.get("given", ()) for r in bench.system.relations(text)]
-    signs = tuple(sign for sign in with_needed_signs(bench.model)[1] if sign not in stated)
+    stated = [r for text in claim.get("given", ()) for r in context.system.relations(text)]
+    signs = tuple(sign for sign in with_needed_signs(context.model)[1] if sign not in stated)
     repaired = {**claim, "given": _with(claim, *signs)}
-    return signs if signs and bench.decide(repaired, explain=False).verdict == "proved" else ()
+    return signs if signs and context.decide(repaired, explain=False).verdict == "proved" else ()
 
 
 class Repairer:
-    def __init__(self, setting: Setting) -> None:
-        self.setting, self.bench, self.ring, self.system = setting, setting.bench, setting.ring, setting.system
-        self.corrector, self.goal = Corrector(setting), _goal(setting.outcome)
+    def __init__(self, failed: FailedClaim) -> None:
+        self.failed, self.context, self.ring, self.system = failed, failed.context, failed.ring, failed.system
+        self.corrector, self.goal = Corrector(failed), _goal(failed.outcome)
 
     @cached_property
     def _open(self) -> list[Fact]:
@@ -79,20 +79,20 @@ class Repairer:
         goal, place = self.goal, self.corrector.place
         with optional(0.5):
             if isinstance(goal, Stable | Unstable):
-                if self.setting.claim.get("at") == "endemic" and len(goal.matrix) > _SMALL:
+                if self.failed.claim.get("at") == "endemic" and len(goal.matrix) > _SMALL:
                     return []
                 goal = Stable(matrices.apply(lambda f: self.corrector.plain(place(f)), goal.matrix))
-            facts = open_facts(self.setting.region, goal) if goal else []
-            return [(f, mask) for f, mask in dict.fromkeys(facts) if f.slots and not is_private(self.bench, f)]
+            facts = open_facts(self.failed.region, goal) if goal else []
+            return [(f, mask) for f, mask in dict.fromkeys(facts) if f.slots and not is_private(self.context, f)]
         return []
 
     def condition(self) -> Relation | None:
         """The inequality on which a refuted stability claim turns, if it is short."""
-        point, stable = self.setting.outcome.point, isinstance(self.goal, Stable)
+        point, stable = self.failed.outcome.point, isinstance(self.goal, Stable)
         if point is None or not isinstance(self.goal, Stable | Unstable):
             return None
-        at, wrong_side = self.setting.claim.get("at"), NONNEGATIVE if stable else NONPOSITIVE
-        if at == "disease-free" and self.setting.has_r0 and holds_at(point, self.setting.read(R0 - 1), wrong_side):
+        at, wrong_side = self.failed.claim.get("at"), NONNEGATIVE if stable else NONPOSITIVE
+        if at == "disease-free" and self.failed.has_r0 and holds_at(point, self.failed.read(R0 - 1), wrong_side):
             return Relation(R0, "<" if stable else ">", sp.S.One)
         facts = [(f, mask) for f, mask in self._open if holds_at(point, f, ANY & ~mask)]
         if not stable:
@@ -100,51 +100,53 @@ class Repairer:
         if not facts:
             return None
         f, mask = min(facts, key=lambda fact: fact[0].size)
-        shown = relation(self.bench, (f, mask)) if f.size <= _SHORT_TERMS else None
+        shown = relation(self.context, (f, mask)) if f.size <= _SHORT_TERMS else None
         return shown if shown and _length(shown) <= 2 * _LONGEST else None
 
     def _quantities(self) -> tuple[list[sp.Symbol], list[sp.Symbol]]:
         """The free parameters and variables, and the definitions that depend on nothing else."""
-        problem, system = self.setting.problem, self.system
-        names = [*system.parameters, *self.setting.claim.get("variables", ())]
+        problem, system = self.failed.problem, self.system
+        names = [*system.parameters, *self.failed.claim.get("variables", ())]
         free = [sp.Symbol(name) for name in names if self.ring.slot(name) not in problem.fixed]
-        defined = [name for name in map(sp.Symbol, system.definitions) if not system.varies(self.setting.read(name))]
+        defined = [name for name in map(sp.Symbol, system.definitions) if not system.varies(self.failed.read(name))]
         return free, defined
 
     def _flow_signs(self) -> Iterator[Relation]:
         """The signs of brackets such as 1 - p in the flows."""
-        for piece in (p for row in self.bench.structure.pieces for p in row) if isinstance(self.bench, Study) else ():
+        for piece in (
+            (p for row in self.context.structure.pieces for p in row) if isinstance(self.context, Study) else ()
+        ):
             for bracket in (part for part in sp.Mul.make_args(piece.expr) if part.is_Add):
-                f = self.bench.frac(bracket)
-                if not self.system.varies(f) and self.setting.region.sign(f) & NONZERO == NONZERO:
-                    yield relation(self.bench, (f, NONNEGATIVE))
+                f = self.context.frac(bracket)
+                if not self.system.varies(f) and self.failed.region.sign(f) & NONZERO == NONZERO:
+                    yield relation(self.context, (f, NONNEGATIVE))
 
     def _factor_signs(self) -> Iterator[Relation]:
         """Either sign of each short open factor, solved for a parameter where that reads better."""
-        region = self.setting.region
+        region = self.failed.region
         polys = {poly: None for f, _ in self._open for poly, _ in f.factors()[1] if poly.size <= _SHORT_TERMS}
         for poly in sorted((poly for poly in polys if not self.system.varies(poly)), key=lambda poly: poly.size):
             for mask in (POSITIVE, NEGATIVE, NONZERO):
-                forms = [relation(self.bench, (poly, mask))]
+                forms = [relation(self.context, (poly, mask))]
                 for slot in sorted(poly.slots - self.ring.atoms.keys()):
                     *rest, slope = poly.coefficients(slot)
                     if len(rest) == 1 and (side := region.sign(slope)) in (POSITIVE, NEGATIVE):
                         op = OPERATORS[mask if side == POSITIVE else flip(mask)]
                         forms.append(
-                            Relation(self.bench.expr(Frac.variable(slot)), op, self.bench.expr(-rest[0] / slope))
+                            Relation(self.context.expr(Frac.variable(slot)), op, self.context.expr(-rest[0] / slope))
                         )
                 best = min(forms, key=lambda form: _length(form) - form.lhs.is_Symbol)
                 yield from [best] if _length(best) <= _LONGEST else []
 
     def _candidates(self) -> Iterator[Relation]:
         """The most natural first. Each weak inequality is followed by the strict one."""
-        claim, one = self.setting.claim, sp.S.One
+        claim, one = self.failed.claim, sp.S.One
         stated = [r for text in claim.get("given", ()) for r in self.system.relations(text)]
         yield from (
             Relation(r.lhs, _STRICT[r.op], r.rhs) for r in (*stated, *self.system.assumptions) if r.op in _STRICT
         )
         free, defined = self._quantities()
-        numbers = [R0] if self.setting.has_r0 or R0 in defined else []
+        numbers = [R0] if self.failed.has_r0 or R0 in defined else []
         factors = [*self._factor_signs()]
         weak = [
             *(Relation(number, op, one) for number in numbers for op in _STRICT),
@@ -160,28 +162,28 @@ class Repairer:
     def _samples(self) -> tuple[Sample | None, Sample | None]:
         """Points of the region where the claim seems to fail, and points where it seems to hold."""
         with optional(0.3):
-            if (chart := self.setting.chart()) is not None:
+            if (chart := self.failed.chart()) is not None:
                 rng = np.random.default_rng(0)
                 x = draw(chart, _POINTS, lambda mask: sampling.scatter(rng, mask, _POINTS))
                 x = x[chart.margin(None, x) < 1]
                 cloud, bad = chart.cloud(x), np.zeros(len(x), dtype=bool)
-                for goal, facts in self.setting.meaning.goals if len(x) else ():
+                for goal, facts in self.failed.meaning.goals if len(x) else ():
                     if not (isinstance(goal, Sign) and goal.mask == ZERO):
                         bad |= (chart.margin(goal, x) < -1e-6) & cloud.meets(facts)
-                failing, passing = (Sample(self.setting, chart.cloud(x[k])) if k.any() else None for k in (bad, ~bad))
+                failing, passing = (Sample(self.failed, chart.cloud(x[k])) if k.any() else None for k in (bad, ~bad))
                 return failing, passing
         return None, None
 
     def _restates(self, candidate: Relation) -> bool:
         if not isinstance(self.goal, Sign) or self.goal.label[:1] != ("relation",):
             return False
-        sides = self.goal.f, self.setting.read(candidate.lhs - candidate.rhs)
-        ours, theirs = (self.corrector.plain(self.setting.region.pull(f)).top for f in sides)
+        sides = self.goal.f, self.failed.read(candidate.lhs - candidate.rhs)
+        ours, theirs = (self.corrector.plain(self.failed.region.pull(f)).top for f in sides)
         return not theirs or not (ours / theirs).slots
 
     def repair(self) -> tuple[Relation, ...]:
-        claim, witness, (failing, passing) = self.setting.claim, self.setting.witness, self._samples()
-        failures = [*([self.setting.at(witness)] if witness else []), *([failing] if failing else [])]
+        claim, witness, (failing, passing) = self.failed.claim, self.failed.witness, self._samples()
+        failures = [*([self.failed.at(witness)] if witness else []), *([failing] if failing else [])]
         kept = {}
         for candidate in dict.fromkeys(self._candidates()):
             budget.check()
@@ -191,17 +193,17 @@ class Repairer:
         exact = {candidate for candidate, share in kept.items() if share > 0.995 and failing}
         order = sorted((c for c in kept if kept[c] > 0 and (failures or kept[c] < 1)), key=lambda c: c not in exact)
         strict = isinstance(self.goal, Stable | Unstable) or (isinstance(self.goal, Sign) and not self.goal.mask & ZERO)
-        tries = _TRIES[self.setting.outcome.verdict]
+        tries = _TRIES[self.failed.outcome.verdict]
         for candidate in order:
             if any(_share(candidate, points) for points in failures) or self._restates(candidate):
                 continue
             if strict and candidate.op in _STRICT and candidate in exact:
                 continue  # a strict conclusion fails on the border of where it holds
             with optional(0.6 if budget.remaining() > _HURRIED else 1):
-                trial = self.bench.decide({**claim, "given": _with(claim, candidate)}, explain=False)
+                trial = self.context.decide({**claim, "given": _with(claim, candidate)}, explain=False)
                 if trial.verdict == "proved":
                     return (candidate,)
-                failures += [self.setting.at(trial.witness)] if trial.witness else []
+                failures += [self.failed.at(trial.witness)] if trial.witness else []
             if not (tries := tries - 1):
                 break
         return ()

@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 
 from episym.report import document as d
-from episym.report.formulas.latex import Printer, unmarked
+from episym.report.formulas.latex import FormulaPrinter, unmarked
 from episym.report.formulas.measure import break_lines, width
 from episym.report.formulas.page_width import LINE, Fitter, Lines
 from episym.report.render.files import compile_latex
@@ -72,7 +72,7 @@ def test_the_other_renderers_take_the_same_document():
 @pytest.mark.parametrize("seed", range(5))
 def test_breaking_loses_nothing(seed):
     chance = random.Random(seed)
-    tex = Printer().show(polynomial(chance, 30) * polynomial(chance, 12) + polynomial(chance, 9))
+    tex = FormulaPrinter().show(polynomial(chance, 30) * polynomial(chance, 12) + polynomial(chance, 9))
     lines = break_lines(tex, 25)
     assert len(lines) > 3 and max(map(width, lines)) <= 25
     assert "".join(lines).replace(r"\times", "").replace(" ", "") == unmarked(tex).replace(" ", "")

@@ -124,7 +124,7 @@ def test_a_diagnosis_that_fails_keeps_the_verdict(monkeypatch):
     def give_up(*_):
         raise BudgetError("time", "the time budget ran out")
 
-    monkeypatch.setattr(explain, "Setting", give_up)
+    monkeypatch.setattr(explain, "FailedClaim", give_up)
     assert found(SIR, kind="r0", value="b/(g + 5*mu)").correct is None
 
 

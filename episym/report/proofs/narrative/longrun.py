@@ -10,7 +10,7 @@ from episym.algebra import matrices
 from episym.algebra.convert import Printer
 from episym.algebra.fraction import ONE, Frac, product, total
 from episym.algebra.fraction import ZERO as NOUGHT
-from episym.kernel.flow import Confinement, Flow, is_affine
+from episym.kernel.flow import Confinement, Dynamics, is_affine
 from episym.kernel.kinds import longrun
 from episym.kernel.region import Region
 from episym.kernel.rules.base import Deduction, Limit
@@ -38,7 +38,7 @@ class Recorder(Oracle):
 
 
 class FlowNarrator:
-    def __init__(self, flow: Flow, oracle: Recorder, show: Forms) -> None:
+    def __init__(self, flow: Dynamics, oracle: Recorder, show: Forms) -> None:
         self.flow, self.system, self.ring, self.oracle, self.forms = flow, flow.system, flow.ring, oracle, show
         self._fixed = Region(flow.ring, flow.problem.values).pull
         self.course: told.Course | None = None
