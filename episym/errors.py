@@ -2,6 +2,8 @@
 
 import sys
 
+from episym.status import Reason
+
 
 class EpisymError(Exception):
     """Base of every error that episym raises on purpose."""
@@ -21,7 +23,7 @@ class UndecidedError(EpisymError):
     `reason` is a stable key, which reports translate; the message is its English wording.
     """
 
-    def __init__(self, reason: str, message: str) -> None:
+    def __init__(self, reason: Reason, message: str) -> None:
         super().__init__(reason, message)
         self.reason = reason
 
@@ -30,7 +32,7 @@ class UndecidedError(EpisymError):
 
 
 class BudgetError(UndecidedError):
-    """A step ran out of time, or would have expanded to too many terms."""
+    """A step ran out of its budget, or would have expanded to too many terms."""
 
 
 class CertificateError(EpisymError):

@@ -7,6 +7,7 @@ The parameter values are for illustration: the thesis gives none.
 import sympy as sp
 
 import episym
+from episym.claims.decide import holds
 from episym.structure.study import study
 
 BUDGET = 120.0
@@ -56,7 +57,7 @@ def derive() -> tuple[dict[str, object], dict[str, bool]]:
         "Remark 5.1, chi_A is a smaller, positive multiple of chi": agrees(
             refusers, chi_a.expr / (chi_a.expr - loss), "1 - mu*xi*zeta/(Pi*(rho*mu + zeta))"
         )
-        and study(refusers).holds("0 < 1 - mu*xi*zeta/(Pi*(rho*mu + zeta))").verdict == "proved",
+        and holds(study(refusers), "0 < 1 - mu*xi*zeta/(Pi*(rho*mu + zeta))").verdict == "proved",
     }
     return results, comparisons
 

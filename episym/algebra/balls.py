@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import Any
 
 import flint
@@ -13,6 +12,7 @@ from episym.algebra.fraction import Frac, Rational, total
 from episym.algebra.real_roots import isolate
 from episym.algebra.ring import Atom, Ring
 from episym.errors import BudgetError
+from episym.status import Reason
 
 Ball = Any  # flint.arb or flint.acb
 
@@ -147,7 +147,7 @@ def real_roots(poly: Any) -> list[Ball]:
     return list(_real_roots(tuple(poly.coeffs()), flint.ctx.prec))
 
 
-@lru_cache(maxsize=256)
+@budget.remembered(256)
 def _real_roots(coefficients: tuple[Rational, ...], bits: int) -> tuple[Ball, ...]:
     def exactly(x: Rational) -> tuple[int, int]:
         return int(x.p), 1 - x.q.bit_length()
@@ -167,7 +167,7 @@ def complex_roots(poly: Any) -> list[Ball]:
             exact = acb_poly(poly.coeffs())
         exact.roots(maxprec=PRECISIONS[-1])
     except ValueError:
-        raise BudgetError("size", "some roots of a polynomial are too close to tell apart") from None
+        raise BudgetError(Reason.SIZE, "some roots of a polynomial are too close to tell apart") from None
     return [acb(root) for root, _ in poly.complex_roots()]
 
 

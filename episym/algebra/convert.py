@@ -1,7 +1,7 @@
 """Conversion between SymPy expressions and fractions."""
 
 from collections.abc import Callable, Mapping
-from functools import cmp_to_key, lru_cache
+from functools import cmp_to_key
 from typing import Any
 
 import sympy as sp
@@ -11,6 +11,7 @@ from episym.algebra import budget
 from episym.algebra.fraction import ONE, ZERO, Frac, Rational, product, total
 from episym.algebra.ring import Atom, Ring
 from episym.errors import UndecidedError
+from episym.status import Reason
 
 _FUNCTIONS = {"exp": sp.exp, "log": sp.log, "sin": sp.sin, "cos": sp.cos, "tanh": sp.tanh, "floor": sp.floor}
 MAX_RADICAL = 12  # the degree past which a root is written with exp and log
@@ -79,7 +80,7 @@ def _convert(ring: Ring, e: sp.Basic, convert: Callable[[sp.Basic], Frac]) -> Fr
         return args[0] - args[1] * ring.apply("floor", [args[0] / args[1]])
     if hasattr(e, "base_name"):
         return ring.apply("function", args, e.order, e.base_name)
-    raise UndecidedError("unsupported", f"{e.func.__name__} is not supported in exact arithmetic")
+    raise UndecidedError(Reason.UNSUPPORTED, f"{e.func.__name__} is not supported in exact arithmetic")
 
 
 def _indicator(ring: Ring, condition: sp.Basic, convert: Callable[[sp.Basic], Frac]) -> Frac:
@@ -184,7 +185,7 @@ def _lowest(poly: Frac) -> Rational:
     return poly.num.coeffs()[-1]
 
 
-@lru_cache(maxsize=1024)
+@budget.remembered(1024)
 def grouped(poly: Frac) -> tuple[Frac, ...]:
     """A sum of parts, of which all but the first have a factor such as 1 - theta."""
     options = []

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache, lru_cache
+from functools import cache
 from itertools import compress, count
 from typing import Any
 
@@ -45,9 +45,9 @@ def _project(poly: Poly, width: int) -> Poly:
 def _product(a: Poly, b: Poly) -> Poly:
     work = len(a) * len(b)
     if work > budget.MAX_TERMS:
-        budget.afford(_product_terms(a, b), work)
+        budget.afford(_product_terms(a, b), work, units=work / 20)
     elif work > 1000:
-        budget.check()
+        budget.check(work / 20)
     return a * b
 
 
@@ -67,6 +67,7 @@ class Frac:
     __slots__ = ("_factors", "_slots", "_wide", "den", "num")
 
     def __init__(self, num: Poly, den: Poly | None = None, *, coprime: bool = False) -> None:
+        budget.spend(12 + len(num) / 8)
         if den is None:
             den = num.context().constant(1)
         elif not den.is_one():
@@ -320,7 +321,7 @@ def _factor_once(poly: Frac) -> tuple[Rational, list[tuple[Frac, int]]]:
     return constant * poly.value, factors
 
 
-@lru_cache(maxsize=2048)
+@budget.remembered(2048)
 def _remembered_factors(poly: Frac) -> tuple[Rational, list[tuple[Frac, int]]]:
     return _factor(poly.num)
 
@@ -328,7 +329,7 @@ def _remembered_factors(poly: Frac) -> tuple[Rational, list[tuple[Frac, int]]]:
 def _factor(poly: Poly) -> tuple[Rational, list[tuple[Frac, int]]]:
     if poly.is_constant():
         return Frac(poly).value, []
-    budget.check()
+    budget.check(20 * len(poly))
     monomial = poly.term_content()
     found = [(Frac.variable(slot), int(power)) for slot, power in enumerate(monomial.degrees()) if power > 0]
     rest = poly / monomial

@@ -10,6 +10,7 @@ from flint import fmpq
 
 from episym.algebra.fraction import ONE, ZERO, Frac, product, total
 from episym.errors import UndecidedError
+from episym.status import Reason
 
 ARGUMENT = "x#0"  # the variable in the properties of an unspecified function
 
@@ -212,7 +213,7 @@ class Ring:
             case "root":
                 slope = total(c * k * y ** (k - 1) for k, c in enumerate(atom.args) if k)
                 return -total(rate * y**k for k, rate in enumerate(rates)) / slope
-        raise UndecidedError("unsupported", f"cannot differentiate {atom.kind}")
+        raise UndecidedError(Reason.UNSUPPORTED, f"cannot differentiate {atom.kind}")
 
     def reduce(self, f: Frac) -> Frac:
         """Lower the numerator's powers of radicals and roots by their defining equations."""

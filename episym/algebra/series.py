@@ -15,6 +15,7 @@ from flint import arb, arb_series, ctx, fmpq, nmod, nmod_poly
 
 from episym.algebra import balls, budget
 from episym.errors import UndecidedError
+from episym.status import Reason
 
 PRIME = 2**61 - 1
 _ANALYTIC = {sp.exp: "exp", sp.log: "log", sp.sin: "sin", sp.cos: "cos"}
@@ -71,7 +72,7 @@ class Modular:
     def _transcendental(self, e: sp.Expr, value: Callable[[sp.Expr], Any]) -> Any:
         if e is sp.zoo or e is sp.nan:
             raise ZeroDivisionError
-        raise UndecidedError("not-analytic", "the equations switch, or have an unspecified function")
+        raise UndecidedError(Reason.NOT_ANALYTIC, "the equations switch, or have an unspecified function")
 
 
 class Enclosed(Modular):

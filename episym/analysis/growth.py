@@ -12,11 +12,12 @@ from episym.algebra.fraction import ONE, ZERO, Frac
 from episym.algebra.matrices import Matrix
 from episym.errors import InputError, UndecidedError
 from episym.kernel.signs import NONNEGATIVE, NONZERO
-from episym.model.arguments import public
+from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.model.result import Result
 from episym.model.values import is_false
+from episym.status import Reason
 from episym.structure.reductions import with_needed_signs
 from episym.structure.study import Study, study
 
@@ -68,7 +69,7 @@ def _number(model: Model, expr: sp.Expr) -> float | None:
 
 def _require_autonomous(model: Model) -> None:
     if not model.autonomous:
-        raise UndecidedError("periodic", "the equations depend on time. Fix the rates at their early values")
+        raise UndecidedError(Reason.PERIODIC, "the equations depend on time. Fix the rates at their early values")
 
 
 def _at_zero(current: Study) -> Matrix:
@@ -79,12 +80,16 @@ def _at_zero(current: Study) -> Matrix:
 
     try:
         if any(map(at, system.field)):
-            raise UndecidedError("no-infected", "no state is infected, and zero is no equilibrium. List `infected`")
+            raise UndecidedError(
+                Reason.NO_INFECTED, "no state is infected, and zero is no equilibrium. List `infected`"
+            )
         if all(current.region.shows(at(f), NONZERO) for f, _ in system.kinks(*system.field)):
             return matrices.apply(at, system.jacobian)
     except ZeroDivisionError:
         pass
-    raise UndecidedError("singular", "the equations are not differentiable at zero, so there is no exponential rate")
+    raise UndecidedError(
+        Reason.SINGULAR, "the equations are not differentiable at zero, so there is no exponential rate"
+    )
 
 
 def _abscissa(current: Study, block: Matrix, *, metzler: bool) -> sp.Expr | None:
@@ -98,7 +103,7 @@ def _abscissa(current: Study, block: Matrix, *, metzler: bool) -> sp.Expr | None
 
 
 @public
-def growth_rate(model: Model) -> GrowthRate:
+def growth_rate(model: Model, *, budget: float = DEFAULT_BUDGET) -> GrowthRate:
     """The exponential rate at which a small outbreak grows, and its doubling time.
 
     Raises `UndecidedError` where there is none, as when the rates depend on time.
@@ -158,7 +163,7 @@ def _peak(current: Study, start: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr, li
         odds = (root + lead) / (root - lead)
         return sp.log(odds) / root, expr(top), expr(linear / (2 * bend)), [expr(bend), expr(top), odds]
     raise UndecidedError(
-        "unsupported", "the equation is not of logistic, Richards, Gompertz or quadratic form. Simulate it instead"
+        Reason.UNSUPPORTED, "the equation is not of logistic, Richards, Gompertz or quadratic form. Simulate it instead"
     )
 
 
@@ -169,7 +174,7 @@ def _power(exponent: sp.Expr) -> sp.Expr:
 
 
 @public
-def logistic_peak(model: Model) -> LogisticPeak:
+def logistic_peak(model: Model, *, budget: float = DEFAULT_BUDGET) -> LogisticPeak:
     """The time and height of the peak of new cases, for one equation of cumulative cases.
 
     The equation may be logistic, Richards', Gompertz's or any quadratic, however it is written. Without an initial
@@ -193,7 +198,7 @@ def logistic_peak(model: Model) -> LogisticPeak:
     needed = [e for e in dict.fromkeys([*signs, level, start]) if not e.xreplace(signed).is_positive]
     conditions = tuple(Relation(e, ">", sp.S.Zero) for e in needed)
     if any(e.xreplace(signed).is_nonpositive for e in needed):
-        raise UndecidedError("no-peak", "the rate of this equation has no peak along the solution")
+        raise UndecidedError(Reason.NO_PEAK, "the rate of this equation has no peak along the solution")
     numbers = {"time": _number(model, time), "height": _number(model, height), "level": _number(model, level)}
     broken = any(is_false(Relation(e.xreplace(model.values), ">", sp.S.Zero)) for e in needed)
     values = {key: x for key, x in numbers.items() if x is not None and not broken}

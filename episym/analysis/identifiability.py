@@ -18,10 +18,11 @@ from episym.algebra import budget, matrices, series
 from episym.algebra.convert import to_frac
 from episym.algebra.ring import Ring
 from episym.errors import InputError, UndecidedError
-from episym.model.arguments import public
+from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Internals, Model
 from episym.model.names import suggestion
 from episym.model.result import Result
+from episym.status import Reason, Status
 
 _SPARE_ORDERS = 6  # known initial values are no generic point, so the rank may pause before it grows again
 _POINTS = 3
@@ -37,7 +38,7 @@ class Identifiability(Result):
     outputs: tuple[sp.Expr, ...]
     free: tuple[sp.Expr, ...]
     states: tuple[sp.Expr, ...]
-    verdict: str
+    verdict: Status
     """On "every unknown is locally identifiable, for almost all values": proved, refuted or undecided."""
     rank: int | None = None
     """A proved lower bound on the number of independent quantities that are determined; exact unless undecided."""
@@ -48,7 +49,7 @@ class Identifiability(Result):
     """
     symmetries: tuple[Mapping[sp.Expr, sp.Expr], ...] = ()
     """The witnesses: rates of change of the unknowns that leave the outputs as they are."""
-    reason: str = ""
+    reason: Reason = Reason.NONE
     message: str = ""
 
     @property
@@ -213,7 +214,7 @@ def _witnesses(experiment: _Experiment, sample: _Sample) -> tuple[dict[sp.Expr, 
 def _decide(model: Model, outputs: tuple[sp.Expr, ...], free: tuple[sp.Expr, ...]) -> Identifiability:
     about, rng = (outputs, free, model.states), random.Random(0)
     if model.events:
-        return Identifiability(*about, "undecided", reason="events", message="the model has timed events")
+        return Identifiability(*about, Status.UNDECIDED, reason=Reason.EVENTS, message="the model has timed events")
     experiment = _Experiment(model, outputs, free)
     order = 2 * (len(experiment.field) + len(free)) + _SPARE_ORDERS
     try:
@@ -223,18 +224,18 @@ def _decide(model: Model, outputs: tuple[sp.Expr, ...], free: tuple[sp.Expr, ...
                 samples.append(_sample(experiment, ring, rng))
             missing = min(len(s.blind) for s in samples)
             if not missing:
-                return Identifiability(*about, "proved", len(free))
+                return Identifiability(*about, Status.PROVED, len(free))
             samples = [s for s in samples if len(s.blind) == missing]
             groups, symmetries = tuple(_groups(experiment, samples)), _witnesses(experiment, samples[0])
     except ZeroDivisionError:
         message = "the equations are not smooth at the initial state"
-        return Identifiability(*about, "undecided", reason="singular-start", message=message)
+        return Identifiability(*about, Status.UNDECIDED, reason=Reason.SINGULAR_START, message=message)
     except UndecidedError as error:
-        return Identifiability(*about, "undecided", reason=error.reason, message=str(error))
+        return Identifiability(*about, Status.UNDECIDED, reason=error.reason, message=str(error))
     if len(symmetries) == missing:
-        return Identifiability(*about, "refuted", len(free) - missing, groups, symmetries)
+        return Identifiability(*about, Status.REFUTED, len(free) - missing, groups, symmetries)
     message = "the rank falls short at random points, but shifts and scalings do not account for it"
-    return Identifiability(*about, "undecided", len(free) - missing, groups, symmetries, "rank", message)
+    return Identifiability(*about, Status.UNDECIDED, len(free) - missing, groups, symmetries, Reason.RANK, message)
 
 
 def _read(model: Model, given: Any, where: str, known: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
@@ -249,7 +250,7 @@ def _read(model: Model, given: Any, where: str, known: Sequence[sp.Expr]) -> tup
 
 
 @public
-def identifiability(model: Model, observe: Any, free: Any = None) -> Identifiability:
+def identifiability(model: Model, observe: Any, free: Any = None, *, budget: float = DEFAULT_BUDGET) -> Identifiability:
     """Whether exact, continuous data on the expressions `observe` determine the unknowns `free`, locally.
 
     `free` names parameters, and states for their initial values; by default, every parameter. A state without an

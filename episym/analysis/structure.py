@@ -7,7 +7,7 @@ import sympy as sp
 
 from episym.algebra import matrices
 from episym.errors import UndecidedError
-from episym.model.arguments import public
+from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.model.result import Result
@@ -63,18 +63,18 @@ def _conditions(current: Study) -> tuple[Relation, ...]:
 
 
 @public
-def conservation_laws(model: Model) -> tuple[sp.Expr, ...]:
+def conservation_laws(model: Model, *, budget: float = DEFAULT_BUDGET) -> tuple[sp.Expr, ...]:
     """A basis of the sums of states, with constant weights, that every solution keeps constant."""
     return laws_of(study(model))
 
 
 @public
-def infected_states(model: Model) -> tuple[sp.Expr, ...]:
+def infected_states(model: Model, *, budget: float = DEFAULT_BUDGET) -> tuple[sp.Expr, ...]:
     """The declared infected states or, failing those, the ones that the structure of the equations shows."""
     return infected_of(study(model))
 
 
 @public
-def disease_free_equilibria(model: Model) -> DiseaseFree:
+def disease_free_equilibria(model: Model, *, budget: float = DEFAULT_BUDGET) -> DiseaseFree:
     """Every nonnegative equilibrium without infection, and the one at which R0 is computed."""
     return find_disease_free(study(model))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -13,6 +15,7 @@ import sympy as sp
 from episym.algebra import balls, budget, matrices
 from episym.algebra.fraction import Frac
 from episym.claims import hints
+from episym.claims.methods.registry import plan
 from episym.errors import BudgetError, UndecidedError
 from episym.kernel.region import Fact, Region
 from episym.kernel.rounded import Spectrum
@@ -25,31 +28,42 @@ from episym.prover.decision import Ruling
 from episym.prover.faces import on_face
 from episym.prover.signs.search import Prover
 from episym.prover.verdict import Discrepancy, Verdict
-from episym.structure.context import relation
-
-if TYPE_CHECKING:
-    from episym.structure.context import Context
+from episym.status import Reason, Status
+from episym.structure.context import Context, relation
+from episym.structure.study import Study
 
 SHOWN_TERMS = 120
 
 
-def decide(context: Context, claim: Mapping[str, Any], *, explain: bool, refute: bool = True) -> Verdict:
+def decide(context: Context, claim: Mapping[str, Any], *, refute: bool = True) -> Verdict:
+    """The verdict on a well-formed claim. Without `refute`, no witness is looked for."""
+    key = json.dumps(claim, sort_keys=True)
+    if key not in context.verdicts or context.verdicts[key].verdict == "undecided":
+        context.verdicts[key] = ruled(context, claim, refute=refute)[0]
+    return context.verdicts[key]
+
+
+def holds(context: Context, relation: str, given: Sequence[str] = ()) -> Verdict:
+    return decide(context, {"id": relation, "kind": "holds", "value": relation, "given": list(given)})
+
+
+def ruling_on(context: Context, claim: Mapping[str, Any], *, refute: bool = True) -> Ruling:
+    planner = partial(plan, context) if isinstance(context, Study) else None
+    return context.workshop.decide(claim, planner, refute=refute, hints=hints)
+
+
+def ruled(context: Context, claim: Mapping[str, Any], *, refute: bool = True) -> tuple[Verdict, Ruling]:
     if claim.get("at") == "endemic":
         if not context.infected:
-            obstacle = UndecidedError("no-infected", "the model has no infected state, so nothing is endemic")
-            return present(context, claim, Ruling("undecided", obstacle=obstacle))
+            obstacle = UndecidedError(Reason.NO_INFECTED, "the model has no infected state, so nothing is endemic")
+            return present(context, claim, outcome := Ruling(Status.UNDECIDED, obstacle=obstacle)), outcome
         claim = {**claim, "infected": [context.system.states[i] for i in context.infected]}
     elif claim["kind"] == "globally_stable" and not isinstance(claim["at"], str):
         claim = {**claim, "infected": [context.system.states[i] for i in context.infected]}
-    outcome = context.workshop.decide(claim, refute=refute, hints=hints)
-    if outcome.obstacle and outcome.obstacle.reason == "periodic" and (other := _presuming(context, claim)):
-        claim, outcome = other, context.workshop.decide(other, refute=False)
-    verdict = present(context, claim, outcome)
-    if not explain or verdict.verdict == "proved":
-        return verdict
-    from episym.theorems.explain.explain import explained  # it rests on analyses that rest on this module
-
-    return explained(context, verdict, outcome)
+    outcome = ruling_on(context, claim, refute=refute)
+    if outcome.obstacle and outcome.obstacle.reason == Reason.PERIODIC and (other := _presuming(context, claim)):
+        claim, outcome = other, ruling_on(context, other, refute=False)
+    return present(context, claim, outcome), outcome
 
 
 def _presuming(context: Context, claim: Mapping[str, Any]) -> Mapping[str, Any] | None:
@@ -75,7 +89,7 @@ def _presuming(context: Context, claim: Mapping[str, Any]) -> Mapping[str, Any] 
 def present(context: Context, claim: Mapping[str, Any], outcome: Ruling) -> Verdict:
     stated = [*filter(None, [claim.get("presume")]), *claim.get("given", ())]
     given = tuple(relation for text in stated for relation in context.system.relations(text))
-    verdict = Verdict(claim["id"], claim["kind"], outcome.verdict, claim, given, certificate=outcome.certificate)  # type: ignore[arg-type]
+    verdict = Verdict(claim["id"], claim["kind"], outcome.verdict, claim, given, certificate=outcome.certificate)
     problem, point = outcome.problem, outcome.point
     with budget.apart(10):
         if problem is not None:

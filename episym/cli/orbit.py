@@ -89,7 +89,7 @@ def stroboscopic(
     loaded, grid = standing(load_model(model, settings), None), np.linspace(*ends, points)
     if show is not None:
         orbits.state_index(loaded, loaded.states, show)
-    options = {"transient": transient, "samples": samples, "follow": follow, "budget": budget}
+    options: dict[str, Any] = {"transient": transient, "samples": samples, "follow": follow, "budget": budget}
     result = _or_exit(lambda: stroboscope.stroboscopic(loaded, parameter, grid, **options), as_json)
     _write(result, out, plot, lang, show)
     tables = {str(x): [row.tolist() if np.isfinite(row).all() else None for row in result[x]] for x in result.states}

@@ -27,6 +27,7 @@ from episym.model.model import Internals, Model
 from episym.model.result import Result
 from episym.numerics.codegen import VectorField, positional
 from episym.numerics.integrators.backends import Array
+from episym.status import Reason
 
 PROFILE_SHARE = 0.75  # of the time that the search leaves
 _R0_SECONDS = 10.0
@@ -160,7 +161,7 @@ class Fit(Result):
         with budget.limit(self._clock.seconds):
             profile = self._profile(lambda x: float(function(x)[0]), inside)
         if Stop.TIME in profile.stops:
-            raise BudgetError("time", f"the interval of {expression} needs more time. Fit with a larger budget.")
+            raise BudgetError(Reason.TIME, f"the interval of {expression} needs more time. Fit with a larger budget.")
         return profile.interval
 
     @cached_property

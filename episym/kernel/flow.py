@@ -16,6 +16,7 @@ from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POS
 from episym.kernel.statement import Problem
 from episym.kernel.steps import EMPTY, Oracle, Sign, Step, insist
 from episym.kernel.system import System
+from episym.status import Reason
 
 _SHORT = 12  # terms of a hypothesis that is carried through every obligation
 
@@ -29,10 +30,10 @@ def require_constants(problem: Problem) -> None:
     """The parameters and R0 must stay constant along solutions, since derivatives take them to."""
     system, derived = problem.system, problem.derived
     if problem.ring.within(*problem.values.values()).intersection(moving(system)):
-        raise UndecidedError("ill-posed", "a value depends on a state or on the time. Write it in the equations")
+        raise UndecidedError(Reason.ILL_POSED, "a value depends on a state or on the time. Write it in the equations")
     used = [f for f, _ in derived.facts if f not in system.x] if derived else []
     if "at" not in problem.claim and any(map(system.varies, used)):
-        raise UndecidedError("ill-posed", "R0 depends on which disease-free state is meant. Set [disease_free]")
+        raise UndecidedError(Reason.ILL_POSED, "R0 depends on which disease-free state is meant. Set [disease_free]")
 
 
 def is_affine(system: System, f: Frac) -> bool:
@@ -52,7 +53,7 @@ def regularity(system: System, fractions: Iterable[Frac]) -> tuple[list[Fact], l
     atoms = [system.ring.atoms[slot] for slot in system.ring.ordered(*fractions) if slot in system.ring.atoms]
     varying = [atom for atom in atoms if any(map(system.varies, atom.args))]
     if any(atom.kind in ("step", "floor", "root") for atom in varying):
-        raise UndecidedError("discontinuous", "the equations jump at some states, so solutions need not be unique")
+        raise UndecidedError(Reason.DISCONTINUOUS, "the equations jump at some states, so solutions need not be unique")
     bottoms = dict.fromkeys(f.bottom for f in (*fractions, *(arg for atom in atoms for arg in atom.args)))
     roots = [(atom.args[0], POSITIVE) for atom in varying if atom.kind in ("radical", "log")]
     return [(bottom, NONZERO) for bottom in bottoms if bottom.slots], roots

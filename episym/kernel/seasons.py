@@ -12,6 +12,7 @@ from episym.algebra.matrices import Matrix
 from episym.algebra.ring import Ring
 from episym.errors import UndecidedError
 from episym.kernel.system import System
+from episym.status import Reason
 
 _MOST_HARMONICS = 64
 
@@ -21,7 +22,7 @@ def timed(ring: Ring, *fractions: Frac) -> bool:
 
 
 def _unsupported(what: str) -> UndecidedError:
-    return UndecidedError("periodic", f"the model depends on time, and {what}")
+    return UndecidedError(Reason.PERIODIC, f"the model depends on time, and {what}")
 
 
 def _clocks(ring: Ring, *fractions: Frac) -> dict[int, Frac]:

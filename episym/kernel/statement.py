@@ -22,6 +22,7 @@ from episym.kernel.steps import Goal, Sign, holds_at, insist
 from episym.kernel.system import System, linear_relations
 from episym.kernel.threshold import Threshold
 from episym.model.relation import Relation, default_positivity
+from episym.status import Reason
 
 _DECIMAL = re.compile(r"[+\-−]?\s*((\d+\.\d*|\.\d+)([eE][+-]?\d+)?|\d+[eE]-\d+)")
 
@@ -85,7 +86,9 @@ class Problem:
     def threshold(self) -> Threshold:
         if self.derived is None:
             if self.parameters.empty:
-                raise UndecidedError("contradiction", "the hypotheses contradict each other, so they prove nothing")
+                raise UndecidedError(
+                    Reason.CONTRADICTION, "the hypotheses contradict each other, so they prove nothing"
+                )
             self.derived = self._derive(self.parameters)
             self.hypotheses += [(self.apart(f), mask) for f, mask in self.derived.facts]
             if self._located:

@@ -19,6 +19,7 @@ from episym.kernel.axioms import axioms, tangent_at, tangent_line
 from episym.kernel.codec import Codec, new_variable
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO
+from episym.status import Reason
 
 Step = Mapping[str, Any]
 Proof = Sequence[Step]
@@ -237,8 +238,8 @@ def holds_at(point: Region, f: Frac, mask: int) -> bool:
 class UnprovedError(UndecidedError):
     """An obligation of a theorem has no proof."""
 
-    def __init__(self, region: Region, goal: Goal, reason: str = "unproved") -> None:
-        ending = "" if reason == "unproved" else " within the budget"
+    def __init__(self, region: Region, goal: Goal, reason: Reason = Reason.UNPROVED) -> None:
+        ending = "" if reason == Reason.UNPROVED else " within the budget"
         super().__init__(reason, f"a condition of the theorem was not proved{ending}")
         self.region, self.goal = region, goal
 

@@ -19,6 +19,7 @@ from episym.kernel.signs import ANY, MASKS, NONNEGATIVE, NONZERO, POSITIVE, flip
 from episym.kernel.steps import insist
 from episym.model.grammar import parse, parse_relations
 from episym.model.relation import Relation, default_positivity
+from episym.status import Reason
 
 _ROUGH = ("max", "step", "radical", "log", "floor")
 
@@ -79,7 +80,9 @@ class System:
             difference = (relation.lhs - relation.rhs) * (-1) ** flipped
             gap = self.convert(difference.xreplace({x: sp.Symbol(ARGUMENT)}))
             if any(self.ring.kind(slot) in ("step", "floor") for slot in self.ring.within(gap)):
-                raise UndecidedError("discontinuous", f"a property of {name} jumps, so it does not extend to x = 0")
+                raise UndecidedError(
+                    Reason.DISCONTINUOUS, f"a property of {name} jumps, so it does not extend to x = 0"
+                )
             insist(gap.slots and not self.varies(gap), f"a property of {name} must concern x and parameters only")
             mask = MASKS[relation.op]
             self.ring.properties.setdefault(name, []).append((gap, flip(mask) if flipped else mask))
@@ -155,7 +158,9 @@ class System:
 
     def require_autonomous(self) -> None:
         if not self.autonomous:
-            raise UndecidedError("periodic", "the model depends on time, and this analysis is for autonomous models")
+            raise UndecidedError(
+                Reason.PERIODIC, "the model depends on time, and this analysis is for autonomous models"
+            )
 
     def kinks(self, *fractions: Frac, slots: Sequence[int] = (), kinds: Sequence[str] = _ROUGH) -> list[Fact]:
         """Conditions under which the fractions are smooth functions of `slots`, which by default are the states."""

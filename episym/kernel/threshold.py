@@ -20,6 +20,7 @@ from episym.kernel.signs import NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZER
 from episym.kernel.spectra import off_diagonal
 from episym.kernel.steps import Oracle, Sign, insist
 from episym.kernel.system import System
+from episym.status import Reason
 
 
 class Threshold:
@@ -48,7 +49,7 @@ class Threshold:
     def r0(self) -> Frac:
         if not self.exact:
             raise UndecidedError(
-                "periodic", "R0 of this periodic model is not that of its mean, and has no closed form"
+                Reason.PERIODIC, "R0 of this periodic model is not that of its mean, and has no closed form"
             )
         return self._radius_of_means
 
@@ -96,7 +97,7 @@ class Threshold:
                     self.conditions.append((f, mask))
         region = region.given(self.conditions)
         if region.empty:
-            raise UndecidedError("no-disease-free", "the disease-free state does not exist under these hypotheses")
+            raise UndecidedError(Reason.NO_DISEASE_FREE, "the disease-free state does not exist under these hypotheses")
         for i, f in enumerate(system.field):
             oracle.require(region, Sign(self.at(f), ZERO, ("equilibrium", i)))
         smooth = [*system.kinks(*system.field, *self.new), *((f.bottom, NONZERO) for f in (*system.field, *self.new))]
@@ -124,7 +125,7 @@ class Threshold:
         """Replace F and V by their means (Wang and Zhao 2008)."""
         ring = self.system.ring
         if seasons.timed(ring, *(f for f, _ in self.conditions)) or not seasons.is_scalar_where_timed(ring, self.V):
-            raise UndecidedError("periodic", "the transitions depend on time in a way that has no closed form")
+            raise UndecidedError(Reason.PERIODIC, "the transitions depend on time in a way that has no closed form")
         self.exact = seasons.is_scalar_where_timed(ring, self.F, self.V)
         self.V = matrices.apply(lambda f: ring.fold(seasons.mean(ring, ring.unfold(f))), self.V)
         try:

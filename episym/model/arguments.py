@@ -6,7 +6,7 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import sympy as sp
 
@@ -15,27 +15,27 @@ from episym.errors import InputError
 from episym.model.model import Model
 from episym.model.names import suggestion
 
-T = TypeVar("T")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
-DEFAULT_BUDGET = 10.0
+DEFAULT_BUDGET = limits.DEFAULT
 
 
-def public(function: Callable[..., T], default: float = DEFAULT_BUDGET) -> Callable[..., T]:
-    """Run an analysis on the plain model, within `budget` seconds, and answer in the caller's symbols."""
+def public(function: Function) -> Function:
+    """Run an analysis on the plain model, within its argument `budget`, and answer in the caller's symbols."""
+    default = inspect.signature(function).parameters["budget"].default
 
     @functools.wraps(function)
-    def wrapper(model: Model, *args: Any, budget: float = default, **options: Any) -> T:
-        if not isinstance(model, Model):
-            raise InputError(
-                f"{function.__name__} needs a Model, not {type(model).__name__}. Use episym.load or episym.Model."
-            )
-        with limits.limit(checked_budget(budget)):
+    def wrapper(model: Model, *args: Any, budget: float = default, **options: Any) -> Any:
+        require_model(function.__name__, model)
+        with limits.whole(checked_budget(budget)):
             return model.to_caller(function(model.plain, *model.to_plain(args), **model.to_plain(options)))
 
-    signature = inspect.signature(function)
-    extra = inspect.Parameter("budget", inspect.Parameter.KEYWORD_ONLY, default=default, annotation="float")
-    wrapper.__signature__ = signature.replace(parameters=[*signature.parameters.values(), extra])  # type: ignore[attr-defined]
-    return wrapper
+    return cast(Function, wrapper)
+
+
+def require_model(function: str, model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"{function} needs a Model, not {type(model).__name__}. Use episym.load or episym.Model.")
 
 
 def checked_budget(seconds: float) -> float:
@@ -65,6 +65,5 @@ def parameter_of(model: Model, given: Any) -> sp.Symbol:
 
 
 def with_values(function: str, model: Model, values: Mapping[Any, Any] | None) -> Model:
-    if not isinstance(model, Model):
-        raise InputError(f"{function} needs a Model, not {type(model).__name__}. Use episym.load or episym.Model.")
+    require_model(function, model)
     return model.with_values(values)

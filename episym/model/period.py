@@ -8,13 +8,14 @@ import sympy as sp
 from episym.errors import InputError, UndecidedError
 from episym.model.model import Model
 from episym.model.text import to_text
+from episym.status import Reason
 
 _MOST_TURNS = 1000  # of one clock in the common period; beyond, a rounded frequency is the likely cause
 _CLOCKS = (sp.sin, sp.cos, sp.Mod)
 
 
 def _not_periodic(why: str) -> UndecidedError:
-    return UndecidedError("not-periodic", f"the model depends on time but is not seen to be periodic: {why}")
+    return UndecidedError(Reason.NOT_PERIODIC, f"the model depends on time but is not seen to be periodic: {why}")
 
 
 def _cycles(expr: sp.Basic, model: Model) -> Iterator[sp.Expr]:

@@ -7,6 +7,7 @@ import sympy as sp
 
 from episym.algebra import budget
 from episym.errors import UndecidedError
+from episym.status import Reason
 
 Gradient = dict[int, float]  # by the state's position
 Jet = tuple[float, Gradient]
@@ -43,7 +44,7 @@ class Slopes:
                 return value, gradient
         except (ArithmeticError, ValueError):
             pass
-        raise UndecidedError("singular", "the equations are not differentiable at the disease-free state")
+        raise UndecidedError(Reason.SINGULAR, "the equations are not differentiable at the disease-free state")
 
     def _jet(self, expr: sp.Basic) -> Jet:
         if expr not in self._known:
@@ -72,7 +73,7 @@ class Slopes:
         if isinstance(expr, sp.Abs):
             jets, values = [jets[0], (-values[0], _combine((-1.0, jets[0][1])))], [values[0], -values[0]]
         elif not isinstance(expr, sp.Max | sp.Min):
-            raise UndecidedError("unsupported", f"{expr.func.__name__} is not supported in a numerical R0")
+            raise UndecidedError(Reason.UNSUPPORTED, f"{expr.func.__name__} is not supported in a numerical R0")
         best = min(values) if isinstance(expr, sp.Min) else max(values)
         first, *tied = (jet for jet in jets if jet[0] == best)
         return first if all(jet == first for jet in tied) else (math.nan, {})

@@ -28,8 +28,10 @@ from episym.prover.signs.search import EFFORTS, Prover
 from episym.prover.witnesses.parametrise import Values
 from episym.prover.witnesses.sample_functions import exemplars
 from episym.prover.witnesses.search import PointSearch, tidied
+from episym.status import Reason, Status
 
 T = TypeVar("T")
+Plan = Callable[[Dynamics], list[Any]]
 
 CHECK_SECONDS = 60.0
 _OPTIONAL_SECONDS = 2.0
@@ -77,7 +79,7 @@ class Hints(Protocol):
 class Ruling:
     """A decision in the checker's terms."""
 
-    verdict: str
+    verdict: Status
     problem: Problem | None = None
     point: Region | None = None
     goal: Goal | None = None  # the one that a witness breaks
@@ -97,9 +99,8 @@ class Workshop:
         self,
         system: System,
         derive: Callable[[Region], tuple[Threshold, list[Proof | None]]],
-        plan: Callable[[Dynamics], list[Any]],
     ) -> None:
-        self.system, self.ring, self._derive, self.plan = system, system.ring, derive, plan
+        self.system, self.ring, self._derive = system, system.ring, derive
         self.codec = Codec(self.ring)
         self.witnesses: deque[Values] = deque(maxlen=4)  # one that broke a statement often breaks the next
         self._thresholds: dict[object, tuple[Threshold, list[Proof | None]] | UndecidedError] = {}
@@ -110,7 +111,7 @@ class Workshop:
             try:
                 self._thresholds[key] = self._derive(region)
             except UndecidedError as error:
-                if error.reason == "time":
+                if error.reason == Reason.TIME:
                     raise
                 self._thresholds[key] = error
         if isinstance(found := self._thresholds[key], UndecidedError):
@@ -127,23 +128,32 @@ class Workshop:
 
     def pose(self, claim: Mapping[str, Any]) -> tuple[Problem, Meaning]:
         if claim["kind"] not in checker.KINDS:
-            raise UndecidedError("unsupported", f"claims of kind {claim['kind']} are not decided")
+            raise UndecidedError(Reason.UNSUPPORTED, f"claims of kind {claim['kind']} are not decided")
         problem = Problem(self.system, claim, lambda region: self.derivation(region)[0])
         return problem, checker.KINDS[claim["kind"]](problem)
 
-    def decide(self, claim: Mapping[str, Any], *, refute: bool = True, hints: Hints | None = None) -> Ruling:
+    def decide(
+        self, claim: Mapping[str, Any], plan: Plan | None, *, refute: bool = True, hints: Hints | None = None
+    ) -> Ruling:
         try:
-            return Decision(self, *self.pose(claim), hints).run(refute=refute)
+            return Decision(self, *self.pose(claim), plan, hints).run(refute=refute)
         except UndecidedError as error:
-            return Ruling("undecided", obstacle=error)
+            return Ruling(Status.UNDECIDED, obstacle=error)
         except CertificateError as error:
-            return Ruling("undecided", obstacle=UndecidedError("ill-posed", f"the checker cannot state it: {error}"))
+            return Ruling(
+                Status.UNDECIDED, obstacle=UndecidedError(Reason.ILL_POSED, f"the checker cannot state it: {error}")
+            )
         except ZeroDivisionError:
-            return Ruling("undecided", obstacle=UndecidedError("undefined", "a denominator vanishes at the point"))
+            return Ruling(
+                Status.UNDECIDED, obstacle=UndecidedError(Reason.UNDEFINED, "a denominator vanishes at the point")
+            )
 
 
 class Decision:
-    def __init__(self, workshop: Workshop, problem: Problem, meaning: Meaning, hints: Hints | None = None) -> None:
+    def __init__(
+        self, workshop: Workshop, problem: Problem, meaning: Meaning, plan: Plan | None, hints: Hints | None
+    ) -> None:
+        self.plan = plan
         self.workshop, self.problem, self.meaning, self.hints = workshop, problem, meaning, hints
         self.prover = Prover(workshop.codec)
         with suppress(UndecidedError, ZeroDivisionError), budget.limit(_OPTIONAL_SECONDS):
@@ -183,12 +193,12 @@ class Decision:
                     return self._confirm(outcome)
             except UndecidedError as error:
                 obstacle = error if sort == "proof" else obstacle
-                if error.reason in ("contradiction", "vacuous", "rejected"):
+                if error.reason in (Reason.CONTRADICTION, Reason.VACUOUS, Reason.REJECTED):
                     return self._undecided(error)
-        return self._undecided(obstacle or UndecidedError("unproved", "no proof was found"), searched)
+        return self._undecided(obstacle or UndecidedError(Reason.UNPROVED, "no proof was found"), searched)
 
     def _undecided(self, obstacle: UndecidedError, searched: bool = False) -> Ruling:
-        return Ruling("undecided", self.problem, obstacle=obstacle, searched=searched)
+        return Ruling(Status.UNDECIDED, self.problem, obstacle=obstacle, searched=searched)
 
     def _search(self, facts: Sequence[Fact]) -> PointSearch:
         if (key := (*facts, *self.problem.formulas.values())) not in self._searches:
@@ -240,7 +250,7 @@ class Decision:
             )
             if values is not None:
                 self.workshop.witnesses.appendleft(values)
-                return self._outcome("refuted", tidied(values, accept), {"broken": index}, goal)
+                return self._outcome(Status.REFUTED, tidied(values, accept), {"broken": index}, goal)
         return None
 
     def _is_evident(self, region: Region, goal: Goal) -> bool:
@@ -251,19 +261,23 @@ class Decision:
 
     def _prove(self, efforts: int) -> Ruling:
         seeker = Seeker(self.prover, efforts)
-        meaning, flow = self.meaning, self.meaning.flow
-        if flow is not None:
-            meaning = replace(meaning, argument=lambda *_: seeker.proofs.extend(self.workshop.plan(flow)))
+        meaning, flow, plan = self.meaning, self.meaning.flow, self.plan
+        if flow is not None and plan is not None:
+            meaning = replace(meaning, argument=lambda *_: seeker.proofs.extend(plan(flow)))
         checker.establish(self.problem, meaning, seeker)
         values = self._with_each_exemplar(self._example)
         if values is None and self.problem.is_transcendental and self.hints:
             values = {} if self.hints.has_endemic_point(self.problem) else None
         if values is None:
             empty = self.prover.prove(self.region, EMPTY, range(2)) is not None
-            raise _CONTRADICTION if empty else UndecidedError("vacuous", "no point that meets the hypotheses was found")
-        return self._outcome("proved", values, {"proofs": seeker.proofs})
+            raise (
+                _CONTRADICTION
+                if empty
+                else UndecidedError(Reason.VACUOUS, "no point that meets the hypotheses was found")
+            )
+        return self._outcome(Status.PROVED, values, {"proofs": seeker.proofs})
 
-    def _outcome(self, verdict: str, values: Values, body: Mapping[str, Any], goal: Goal | None = None) -> Ruling:
+    def _outcome(self, verdict: Status, values: Values, body: Mapping[str, Any], goal: Goal | None = None) -> Ruling:
         problem, codec, system = self.problem, self.workshop.codec, self.workshop.system
         content = {"point": {codec.label(slot): codec.encode(value) for slot, value in values.items()}, **body}
         content |= {"functions": self._exemplar} if self._exemplar else {}
@@ -292,7 +306,7 @@ class Decision:
             with budget.apart(CHECK_SECONDS):
                 checker.validate(outcome.certificate)
         except CertificateError as error:
-            raise UndecidedError("rejected", f"the checker rejected the proof that was found: {error}") from None
+            raise UndecidedError(Reason.REJECTED, f"the checker rejected the proof that was found: {error}") from None
         return outcome
 
 
@@ -314,4 +328,4 @@ def glossary(codec: Codec, content: Mapping[str, Any], declared: set[str]) -> di
     }
 
 
-_CONTRADICTION = UndecidedError("contradiction", "the hypotheses contradict each other, so they prove nothing")
+_CONTRADICTION = UndecidedError(Reason.CONTRADICTION, "the hypotheses contradict each other, so they prove nothing")

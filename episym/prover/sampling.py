@@ -1,7 +1,7 @@
 """Floating-point values of fractions on many points at once. They guide searches and never decide."""
 
 from collections.abc import Callable, Iterable
-from functools import lru_cache, reduce
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ _CELLS = 4_000_000
 _UNARY = {"exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos, "tanh": np.tanh, "floor": np.floor}
 
 
-@lru_cache(maxsize=512)
+@budget.remembered(512)
 def _table(poly: Frac) -> tuple[list[int], Array, Array, Array]:
     """Slots, exponents, and the logarithms and signs of the coefficients."""
     budget.afford(poly.size * 8)
@@ -86,7 +86,7 @@ class Cloud:
         x = np.array([self.variable(slot) for slot in slots]).reshape(len(slots), self.size)
         parts = []
         for chunk in np.array_split(x, max(1, len(logs) * self.size // _CELLS), axis=1):
-            budget.check()
+            budget.check(80 + len(logs) * chunk.shape[1] / 40)
             sizes = exponents @ np.where(chunk == 0, -1e5, np.log(np.abs(chunk))) + logs[:, None]
             scale = sizes.max(axis=0)
             terms = np.exp(sizes - scale) * (scale > -5e4)

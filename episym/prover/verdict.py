@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import sympy as sp
 
 from episym.model.relation import Relation
 from episym.model.result import Result
+from episym.status import Reason, Status
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Verdict(Result):
 
     id: str
     kind: str
-    verdict: Literal["proved", "refuted", "undecided"]
+    verdict: Status
     statement: Mapping[str, Any] = field(metadata={"opaque": True})
     """The claim, as text, with the keys of a [[claim]] table."""
     given: tuple[Relation, ...] = ()
@@ -66,7 +67,7 @@ class Verdict(Result):
     discrepancy: Discrepancy | None = None
     repair: tuple[Relation, ...] = ()
     """Further hypotheses under which the statement is proved."""
-    reason: str = ""
+    reason: Reason = Reason.NONE
     """If undecided: a key for why. `message` is its English wording."""
     message: str = ""
     condition: Relation | None = None

@@ -20,9 +20,9 @@ from episym.model.model import Model
 from episym.prover.verdict import Verdict
 from episym.report.document import Document, Equations, Notation, Section, chain
 from episym.report.language import Phrases
+from episym.report.prose import Glossary
 from episym.report.sections import bifurcations, seasons, summary, verification
 from episym.report.sections.check import check_blocks
-from episym.report.sections.common import Glossary
 from episym.report.sections.continuation import diagram_blocks, regime_blocks
 from episym.report.sections.endemic import endemic_blocks, endemic_section
 from episym.report.sections.equilibria import equilibria_blocks, equilibria_section

@@ -1,16 +1,11 @@
 """Where claims on one system are decided, and where its fractions become SymPy expressions."""
 
-import json
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 import sympy as sp
 
 from episym.algebra import matrices
 from episym.algebra.convert import Printer
 from episym.algebra.fraction import Frac
 from episym.errors import UndecidedError
-from episym.kernel.flow import Dynamics
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import OPERATORS, flip
 from episym.kernel.steps import Proof
@@ -20,6 +15,7 @@ from episym.model.grammar import unspecified
 from episym.model.relation import Relation
 from episym.prover.decision import Workshop
 from episym.prover.verdict import Verdict
+from episym.status import Reason
 
 
 class Context:
@@ -27,15 +23,12 @@ class Context:
 
     def __init__(self, system: System) -> None:
         self.system, self.ring = system, system.ring
-        self.workshop = Workshop(system, self._derive, self._plan)
+        self.workshop = Workshop(system, self._derive)
         self._printers = {names: Printer(self.ring, unspecified, names=names) for names in (True, False)}
-        self._verdicts: dict[str, Verdict] = {}
+        self.verdicts: dict[str, Verdict] = {}
 
     def _derive(self, region: Region) -> tuple[Threshold, list[Proof | None]]:
-        raise UndecidedError("no-infected", "there is no model, so there is no R0")
-
-    def _plan(self, flow: Dynamics) -> list[Any]:
-        raise UndecidedError("unsupported", "there is no model, so there are no solutions")
+        raise UndecidedError(Reason.NO_INFECTED, "there is no model, so there is no R0")
 
     @property
     def infected(self) -> list[int]:
@@ -50,21 +43,6 @@ class Context:
 
     def matrix(self, rows: matrices.Matrix, *, names: bool = False) -> sp.ImmutableMatrix:
         return sp.ImmutableMatrix([[self.expr(entry, names=names) for entry in row] for row in rows])
-
-    def decide(self, claim: Mapping[str, Any], *, explain: bool = True, refute: bool = True) -> Verdict:
-        """The verdict on a well-formed claim.
-
-        Without `explain`, no cause or repair is looked for; without `refute`, no witness.
-        """
-        from episym.claims.decide import decide
-
-        key = json.dumps([claim, explain], sort_keys=True)
-        if key not in self._verdicts or self._verdicts[key].verdict == "undecided":
-            self._verdicts[key] = decide(self, claim, explain=explain, refute=refute)
-        return self._verdicts[key]
-
-    def holds(self, relation: str, given: Sequence[str] = ()) -> Verdict:
-        return self.decide({"id": relation, "kind": "holds", "value": relation, "given": list(given)}, explain=False)
 
 
 def relation(context: Context, fact: Fact, *, names: bool = False) -> Relation:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,10 +14,9 @@ from episym.kernel.region import Region
 from episym.kernel.seasons import require_periodic, timed
 from episym.kernel.signs import NEGATIVE
 from episym.kernel.system import linear_relations
+from episym.status import Reason
+from episym.structure.exact_model import ExactModel
 from episym.structure.solving.by_radicals import branches
-
-if TYPE_CHECKING:
-    from episym.structure.study import Study
 
 Point = list[Frac]
 
@@ -31,7 +29,7 @@ class Choice:
     origin: str
 
 
-def choose(study: Study, region: Region) -> Choice:
+def choose(study: ExactModel, region: Region) -> Choice:
     system, infected = study.system, study.infected
     if not system.autonomous:
         require_periodic(study.ring, *system.field)
@@ -40,15 +38,17 @@ def choose(study: Study, region: Region) -> Choice:
     except ZeroDivisionError:
         if any(study.ring.kind(slot) == "log" for slot in study.ring.within(*system.field)):
             message = "a logarithm, or a power with a symbolic exponent, cannot be taken where the infection is zero"
-            raise UndecidedError("power", message) from None
-        raise UndecidedError("singular", "the equations are not defined where the infected states are zero") from None
+            raise UndecidedError(Reason.POWER, message) from None
+        raise UndecidedError(
+            Reason.SINGULAR, "the equations are not defined where the infected states are zero"
+        ) from None
     for i in infected:
         if not study.ring.is_zero(face[i]):
             message = f"{system.states[i]} grows even when no one is infected, so there is no disease-free state"
-            raise UndecidedError("imported", message)
+            raise UndecidedError(Reason.IMPORTED, message)
     points, complete = _solve(study, region, face)
     if any(timed(study.ring, *point) for point in points):
-        raise UndecidedError("periodic", "the disease-free state changes with time, so it has no closed form")
+        raise UndecidedError(Reason.PERIODIC, "the disease-free state changes with time, so it has no closed form")
     declared = study.model.disease_free
     if declared is not None:
         point = [study.frac(declared[state]) for state in study.model.states]
@@ -62,14 +62,14 @@ def choose(study: Study, region: Region) -> Choice:
     if len(fullest) > 1:
         fullest, origin = [point for point in fullest if _seems_stable(study, point)], "stable"
     if len(fullest) != 1:
-        raise UndecidedError("several", "there are several disease-free states. Pick one with [disease_free]")
+        raise UndecidedError(Reason.SEVERAL, "there are several disease-free states. Pick one with [disease_free]")
     if any(map(system.varies, fullest[0])):
         placed = _from_initial(study, region, face, fullest[0])
         return Choice(points, complete, placed or fullest[0], "initial" if placed else "symbolic")
     return Choice(points, complete, fullest[0], origin if len(points) > 1 else "unique")
 
 
-def _unknowns(study: Study) -> list[int]:
+def _unknowns(study: ExactModel) -> list[int]:
     """The uninfected states, the susceptible ones last so that they are the ones left free."""
     exposed = study.ring.within(*(study.system.field[i].top for i in study.infected))
     return sorted(
@@ -78,14 +78,14 @@ def _unknowns(study: Study) -> list[int]:
     )
 
 
-def _susceptible(study: Study) -> set[int]:
+def _susceptible(study: ExactModel) -> set[int]:
     """The uninfected states that lose individuals in the presence of infection."""
     structure, infected = study.structure, frozenset(study.infected)
     rows = (row for i, row in enumerate(structure.pieces) if i not in infected)
     return {p.state for row in rows for p in row if structure.vanishes(p.value, infected) and study.gauge(p.value) < 0}
 
 
-def _solve(study: Study, region: Region, equations: list[Frac]) -> tuple[list[Point], bool]:
+def _solve(study: ExactModel, region: Region, equations: list[Frac]) -> tuple[list[Point], bool]:
     """Solve for generic parameters; if the statement fixes some, a point that fits it is kept."""
     ring, system = study.ring, study.system
     points: list[Point] = []
@@ -103,7 +103,7 @@ def _solve(study: Study, region: Region, equations: list[Frac]) -> tuple[list[Po
     return [point for point in points if not any(covers(other, point) for other in points)], complete
 
 
-def _is_feasible(study: Study, region: Region, point: Point) -> bool:
+def _is_feasible(study: ExactModel, region: Region, point: Point) -> bool:
     try:
         for f in study.system.field:
             study.ring.substitute(f, dict(enumerate(point)))
@@ -114,26 +114,26 @@ def _is_feasible(study: Study, region: Region, point: Point) -> bool:
         return False
 
 
-def _is_minus_root(study: Study, value: Frac) -> bool:
+def _is_minus_root(study: ExactModel, value: Frac) -> bool:
     """Whether this is the root of a quadratic that is negative at a typical point."""
     return any(study.ring.kind(slot) == "radical" for slot in value.slots) and study.gauge(value) < 0
 
 
-def _needs_no_hosts(study: Study) -> bool:
+def _needs_no_hosts(study: ExactModel) -> bool:
     """Whether infection can spread at the origin, as when the susceptibles are written N - I."""
     structure, outside = study.structure, frozenset(study.system.slots) - set(study.infected)
     gains = [p.value for i in study.infected for p in structure.pieces[i] if study.gauge(p.value) > 0]
     return not any(structure.vanishes(f, outside) for f in gains)
 
 
-def _seems_stable(study: Study, point: Point) -> bool:
+def _seems_stable(study: ExactModel, point: Point) -> bool:
     rest = _unknowns(study)
     block = matrices.submatrix(study.system.jacobian, rest)
     values = np.array([[study.gauge(study.ring.substitute(f, dict(enumerate(point)))) for f in row] for row in block])
     return bool(np.isfinite(values).all() and np.linalg.eigvals(values).real.max() < 0)
 
 
-def _check_declared(study: Study, region: Region, point: Point) -> None:
+def _check_declared(study: ExactModel, region: Region, point: Point) -> None:
     for state, f, value, i in zip(study.model.states, study.system.field, point, study.system.slots, strict=True):
         try:
             rate = region.pull(study.ring.substitute(f, dict(enumerate(point))))
@@ -154,7 +154,7 @@ def _check_declared(study: Study, region: Region, point: Point) -> None:
             )
 
 
-def _from_initial(study: Study, region: Region, face: list[Frac], family: Point) -> Point | None:
+def _from_initial(study: ExactModel, region: Region, face: list[Frac], family: Point) -> Point | None:
     """The member of a continuum with the initial state's conserved totals and, failing those, its coordinates."""
     model, system, ring = study.model, study.system, study.ring
     if not model.initial:
@@ -178,12 +178,12 @@ def _from_initial(study: Study, region: Region, face: list[Frac], family: Point)
     return None
 
 
-def _face_laws(study: Study, face: list[Frac]) -> list[list[Frac]]:
+def _face_laws(study: ExactModel, face: list[Frac]) -> list[list[Frac]]:
     """The totals of uninfected states that are conserved in the absence of disease."""
     return [law for law in linear_relations(face) if not any(law[i] for i in study.infected)]
 
 
-def _named(study: Study, amount: Frac) -> Frac:
+def _named(study: ExactModel, amount: Frac) -> Frac:
     """A total that is a number, as the parameter with that value by which the incidence is divided, if any."""
     divisors = study.ring.within(*(study.system.field[i].bottom for i in study.infected))
     named = [

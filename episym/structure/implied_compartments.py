@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from episym.algebra.fraction import ZERO, Frac, total
 from episym.kernel.flow import is_affine
-
-if TYPE_CHECKING:
-    from episym.structure.study import Study
+from episym.structure.study import Study
 
 
 def implied_compartments(study: Study) -> list[Frac]:

@@ -14,6 +14,7 @@ from episym.algebra import matrices
 from episym.errors import UndecidedError
 from episym.model.model import Model
 from episym.numerics.autodiff import Slopes
+from episym.status import Reason
 from episym.structure.infected_states import Terms
 
 _UNCLEAR = "the model is too large to tell which states are infected. List them in `infected`"
@@ -74,18 +75,18 @@ class TermPattern:
         groups = (group for i, term in losses for group in self._partners(term) if i not in group)
         found = set[int]().union(*groups)
         if not found or abs(math.fsum(sizes)) > 1e-13 * math.fsum(map(abs, sizes)):
-            raise UndecidedError("size", _UNCLEAR)
+            raise UndecidedError(Reason.SIZE, _UNCLEAR)
         pending = sorted(found)
         while pending:
             for term in self.rows[pending.pop()]:
                 if not self.vanishes(term, found):
                     if len(source := self._carriers(term)) != 1:
-                        raise UndecidedError("size", _UNCLEAR)
+                        raise UndecidedError(Reason.SIZE, _UNCLEAR)
                     found |= source
                     pending += source
         rest = (term for i, row in enumerate(self.rows) if i not in found for term in row)
         if any(self._may_be_contact(term) and not self.vanishes(term, found) for term in rest):
-            raise UndecidedError("size", _UNCLEAR)
+            raise UndecidedError(Reason.SIZE, _UNCLEAR)
         return sorted(found)
 
     def _may_be_contact(self, term: sp.Expr) -> bool:

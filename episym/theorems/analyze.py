@@ -16,8 +16,9 @@ from episym.analysis.r0.numerical import has_values
 from episym.analysis.sensitivity.effects import find_control
 from episym.analysis.structure import find_disease_free, infected_of, laws_of
 from episym.errors import BudgetError
-from episym.model.arguments import public
+from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
+from episym.status import Reason
 from episym.structure.reductions import accumulators, proportions, with_needed_signs, without
 from episym.structure.study import require_reach, study
 from episym.theorems import local as stability
@@ -53,12 +54,12 @@ def _analyze(model: Model, *, outermost: bool, reserve: float = 0.0) -> Analysis
         return _out_of_reach(model, error)
     if idle:
         message = f"the theorems leave out {', '.join(map(str, idle))}, on which nothing depends"
-        parts.gaps.append(Gap("accumulators", "accumulators", message))
+        parts.gaps.append(Gap("accumulators", Reason.ACCUMULATORS, message))
     with budget.limit(0.7 * budget.remaining()):
         current, assumed = with_needed_signs(reduced)
         r0 = find_r0(current, assumed)
     long_run, linear, shares = LongRun(current), None, None
-    if r0.reason == "time":  # whatever needs R0 would use up the rest
+    if r0.reason == Reason.TIME:  # whatever needs R0 would use up the rest
         parts.decide("positivity", 0.3, long_run.invariance)
         parts.decide("bounded", 0.3, long_run.bounded)
     free = parts.derive("disease_free", 0.3, partial(find_disease_free, current))
@@ -99,11 +100,15 @@ def _analyze(model: Model, *, outermost: bool, reserve: float = 0.0) -> Analysis
 
 
 @public
-def analyze(model: Model) -> Analysis:
+def analyze(model: Model, *, budget: float = DEFAULT_BUDGET) -> Analysis:
     """Derive R0 and the equilibria, and decide the stability theorems for all parameter values.
 
     What cannot be decided within `budget` seconds is undecided, with the reason, and the rest goes on.
     """
-    reserve = 0.08 * budget.remaining()  # for control, which comes last so that it takes no time from a theorem
+    return _whole(model)
+
+
+def _whole(model: Model) -> Analysis:
+    reserve = 0.08 * budget.remaining()
     with budget.limit(budget.remaining() - reserve):
         return replace(_analyze(model, outermost=True, reserve=reserve), misprints=misprints(model))

@@ -6,17 +6,19 @@ from typing import Any
 
 from episym.analysis.r0.next_generation import beyond_threshold, disease_free_stable
 from episym.errors import InputError, UndecidedError
-from episym.model.arguments import public
+from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Internals, Model
 from episym.model.text import to_text
 from episym.prover.verdict import Verdict
+from episym.status import Reason
 from episym.structure.reductions import with_needed_signs
 from episym.structure.study import Study
+from episym.theorems.explain.explain import decide_and_explain
 
 
 def disease_free_unstable(study: Study) -> Verdict:
     given = beyond_threshold(study, ">")
-    return study.decide({"id": "dfe-unstable", "kind": "unstable", "at": "disease-free", "given": given})
+    return decide_and_explain(study, {"id": "dfe-unstable", "kind": "unstable", "at": "disease-free", "given": given})
 
 
 def endemic_hypotheses(study: Study) -> list[str]:
@@ -28,9 +30,9 @@ def endemic_hypotheses(study: Study) -> list[str]:
 
 
 def about_endemic(study: Study, claim: Mapping[str, Any], **options: bool) -> Verdict:
-    verdict = study.decide({**claim, "at": "endemic"}, **options)
-    if verdict.reason == "contradiction":
-        return replace(verdict, reason="no-endemic", message="there is no endemic equilibrium")
+    verdict = decide_and_explain(study, {**claim, "at": "endemic"}, **options)
+    if verdict.reason == Reason.CONTRADICTION:
+        return replace(verdict, reason=Reason.NO_ENDEMIC, message="there is no endemic equilibrium")
     return verdict
 
 
@@ -42,7 +44,11 @@ def endemic_stable(study: Study, id: str = "endemic-local", *, symmetric: bool =
 
 @public
 def local_stability(
-    model: Model, at: str | Mapping[Any, Any] = "disease-free", *, given: Iterable[Any] | None = None
+    model: Model,
+    at: str | Mapping[Any, Any] = "disease-free",
+    *,
+    given: Iterable[Any] | None = None,
+    budget: float = DEFAULT_BUDGET,
 ) -> Verdict:
     """Whether `at` is locally asymptotically stable for all parameter values that meet `given`.
 
@@ -63,4 +69,4 @@ def _local_stability(current: Study, at: Any, given: Iterable[Any] | None) -> Ve
     elif at not in ("disease-free", "endemic"):
         raise InputError(f'at is {at!r}. Give "disease-free", "endemic" or a value for every state.')
     relations = Internals(model).relations(given or (), where="given", claim=True)
-    return current.decide({"id": "stable", "kind": "stable", "at": at, "given": [*map(str, relations)]})
+    return decide_and_explain(current, {"id": "stable", "kind": "stable", "at": at, "given": [*map(str, relations)]})

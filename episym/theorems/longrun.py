@@ -15,13 +15,14 @@ from episym.claims.decide import SHOWN_TERMS
 from episym.claims.methods.registry import comparison_matrix
 from episym.claims.reading import read_claims
 from episym.errors import UndecidedError
-from episym.model.arguments import public
+from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.model.text import to_text
 from episym.prover.verdict import Verdict
 from episym.structure.implied_compartments import regions
 from episym.structure.reductions import with_needed_signs
 from episym.structure.study import Study, study
+from episym.theorems.explain.explain import decide_and_explain
 from episym.theorems.local import about_endemic, endemic_hypotheses
 
 
@@ -32,7 +33,7 @@ class LongRun:
         self.study = current
 
     def _invariant(self, id: str, relations: list[str], **options: bool) -> Verdict:
-        return self.study.decide({"id": id, "kind": "invariant", "value": relations}, **options)
+        return decide_and_explain(self.study, {"id": id, "kind": "invariant", "value": relations}, **options)
 
     @cached_property
     def _space(self) -> tuple[list[Verdict], dict[str, list[str]]]:
@@ -65,11 +66,11 @@ class LongRun:
         return {"id": id, "kind": kind, **keys, **space, "given": [*given, *space.get("given", ())]}
 
     def bounded(self) -> Verdict:
-        return self.study.decide(self._claim("bounded", "dissipative"), explain=False)
+        return decide_and_explain(self.study, self._claim("bounded", "dissipative"), explain=False)
 
     def disease_free(self, op: str = "<", **options: bool) -> Verdict:
         claim = self._claim("dfe-global", "globally_stable", beyond_threshold(self.study, op), at="disease-free")
-        return self.study.decide(claim, explain=False, **options)
+        return decide_and_explain(self.study, claim, explain=False, **options)
 
     def extinction(self) -> list[Verdict]:
         """Global stability up to R0 = 1, or else below it; if that stays open, under a stronger threshold."""
@@ -84,7 +85,7 @@ class LongRun:
         with suppress(UndecidedError, ZeroDivisionError):
             for given in self._stronger_thresholds() if verdict.verdict == "undecided" else ():
                 claim = self._claim("dfe-global-strong", "globally_stable", [given], at="disease-free")
-                if (strong := self.study.decide(claim, explain=False, refute=False)).verdict == "proved":
+                if (strong := decide_and_explain(self.study, claim, explain=False, refute=False)).verdict == "proved":
                     return [replace(verdict, repair=strong.given[:1]), strong]
         return [verdict]
 
@@ -108,7 +109,7 @@ class LongRun:
             else ("periodic-solution", "periodic_solution")
         )
         claim = self._claim(id, kind, beyond_threshold(self.study, ">"), at="disease-free")
-        return self.study.decide(claim, explain=False)
+        return decide_and_explain(self.study, claim, explain=False)
 
     def _endemic(self, id: str, kind: str, refute: bool = True, **keys: str) -> Verdict:
         claim = self._claim(id, kind, endemic_hypotheses(self.study), **keys)
@@ -133,7 +134,7 @@ def _with_assumed(verdict: Verdict, assumed: tuple[Any, ...]) -> Verdict:
 
 
 @public
-def well_posedness(model: Model) -> tuple[Verdict, ...]:
+def well_posedness(model: Model, *, budget: float = DEFAULT_BUDGET) -> tuple[Verdict, ...]:
     """Whether the states stay nonnegative, and whether solutions are bounded and have a global attractor.
 
     The ids are positivity and bounded, with region between them if only a part of the orthant is invariant.
@@ -143,14 +144,16 @@ def well_posedness(model: Model) -> tuple[Verdict, ...]:
 
 
 @public
-def persistence(model: Model) -> Verdict:
+def persistence(model: Model, *, budget: float = DEFAULT_BUDGET) -> Verdict:
     """Whether, when R0 > 1, the infected states of every positive solution end up above one positive number."""
     current, assumed = with_needed_signs(model)
     return _with_assumed(LongRun(current).persistence(), assumed)
 
 
 @public
-def global_stability(model: Model, at: str | Mapping[Any, Any] = "disease-free", *, given: Any = None) -> Verdict:
+def global_stability(
+    model: Model, at: str | Mapping[Any, Any] = "disease-free", *, given: Any = None, budget: float = DEFAULT_BUDGET
+) -> Verdict:
     """Whether `at` is stable and attracts every nonnegative solution or, if it has infection, every positive one.
 
     `at` is "disease-free", "endemic" or a point. By default the hypothesis is R0 <= 1, or failing that R0 < 1, for the
@@ -161,11 +164,11 @@ def global_stability(model: Model, at: str | Mapping[Any, Any] = "disease-free",
     if given is None and at in ("disease-free", "endemic"):
         return _with_assumed(theorems.endemic() if at == "endemic" else theorems.extinction()[0], assumed)
     (claim,) = read_claims(model, [({"id": "global", "kind": "globally_stable", "at": at, "given": given or []}, "")])
-    return _with_assumed(current.decide(theorems._claim(**claim)), assumed)
+    return _with_assumed(decide_and_explain(current, theorems._claim(**claim)), assumed)
 
 
 @public
-def lyapunov_derivative(model: Model, function: Any) -> sp.Expr:
+def lyapunov_derivative(model: Model, function: Any, *, budget: float = DEFAULT_BUDGET) -> sp.Expr:
     """The derivative of `function` along solutions, factored. To prove its sign, verify a claim of kind lyapunov.
 
     >>> lyapunov_derivative(Model({"S": "a - b*S*I - m*S", "I": "b*S*I - g*I"}), "S + I")

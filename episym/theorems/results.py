@@ -16,6 +16,7 @@ from episym.errors import InputError
 from episym.model.model import Model
 from episym.model.result import Result
 from episym.prover.verdict import Verdict
+from episym.status import Reason
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Gap:
     """A part of an analysis that could not be derived. `reason` is a stable key; `message` its English wording."""
 
     part: str
-    reason: str
+    reason: Reason
     message: str
 
 

@@ -7,6 +7,7 @@ from typing import TypeVar
 from episym.algebra import budget
 from episym.errors import UndecidedError
 from episym.prover.verdict import Verdict
+from episym.status import Reason
 from episym.structure.study import Study
 from episym.theorems import local as stability
 from episym.theorems.longrun import LongRun
@@ -32,7 +33,7 @@ class _Parts:
         except UndecidedError as error:
             self.gaps.append(Gap(part, error.reason, str(error)))
         except ZeroDivisionError:
-            self.gaps.append(Gap(part, "undefined", "a denominator vanishes at the point"))
+            self.gaps.append(Gap(part, Reason.UNDEFINED, "a denominator vanishes at the point"))
         return None
 
     def decide(self, id: str, share: float, compute: Callable[[], Verdict | Sequence[Verdict]]) -> str:
@@ -60,7 +61,7 @@ def _theorems(parts: _Parts, current: Study, long_run: LongRun, *, has_threshold
         parts.decide("dfe-global", 0.75, long_run.extinction)
     if not current.system.autonomous:
         parts.decide("periodic-solution", 0.7, long_run.persistence)
-    elif has_threshold and parts.verdicts["endemic-global"].reason != "no-endemic":
+    elif has_threshold and parts.verdicts["endemic-global"].reason != Reason.NO_ENDEMIC:
         parts.decide("persistence", 0.5 if hard else 0.3, long_run.persistence)
     local = partial(stability.endemic_stable, current, symmetric=not everywhere)
     if parts.decide("endemic-local", 0.1 if everywhere or hard else 0.6, local) == "undecided" and everywhere:
@@ -75,10 +76,10 @@ def _theorems(parts: _Parts, current: Study, long_run: LongRun, *, has_threshold
 
 def _last_attempts(parts: _Parts, current: Study, long_run: LongRun) -> None:
     """Searches that are often in vain get what time is left."""
-    if "persistence" in parts.verdicts and parts.verdicts["persistence"].reason == "time":
+    if "persistence" in parts.verdicts and parts.verdicts["persistence"].reason == Reason.TIME:
         parts.decide("persistence", 0.5, long_run.persistence)
     local: str = parts.verdicts["endemic-local"].verdict
-    if local == "undecided" and parts.verdicts["endemic-local"].reason == "time":
+    if local == "undecided" and parts.verdicts["endemic-local"].reason == Reason.TIME:
         local = parts.decide("endemic-local", 0.7, partial(stability.endemic_stable, current, symmetric=True))
     if parts.verdicts["endemic-global"].verdict == "proved":
         return

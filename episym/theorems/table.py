@@ -2,6 +2,7 @@
 
 from episym.errors import UndecidedError
 from episym.prover.verdict import Verdict
+from episym.status import Status
 
 # The theorems in the order of a report, with the kind and the place of each.
 _THEOREMS = {
@@ -26,4 +27,4 @@ _THEOREMS = {
 def _undecided(id: str, error: UndecidedError) -> Verdict:
     kind, at = _THEOREMS[id]
     claim = {"id": id, "kind": kind, **({"at": at} if at else {"value": ()} if kind == "invariant" else {})}
-    return Verdict(id, kind, "undecided", claim, reason=error.reason, message=str(error))
+    return Verdict(id, kind, Status.UNDECIDED, claim, reason=error.reason, message=str(error))

@@ -7,23 +7,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import sympy as sp
-
 from episym.algebra import budget as limits
 from episym.catalog.loading import announced, load_file
 from episym.claims.reading import read_claims
+from episym.claims.relations import relation_claim, without_model
 from episym.errors import InputError, UndecidedError
 from episym.formats.latex.files import plain_claim
-from episym.kernel.system import System
 from episym.model.arguments import DEFAULT_BUDGET, checked_budget
-from episym.model.grammar import parse_relations
 from episym.model.model import Model
 from episym.model.names import suggestion
-from episym.model.relation import Relation, lower_bounds
 from episym.model.result import Result
 from episym.prover.verdict import Verdict
-from episym.structure.context import Context
+from episym.status import Status
 from episym.structure.study import Study, study
+from episym.theorems.explain.explain import decide_and_explain
 
 CLAIM_BUDGET = 30.0
 _SMALL, _GLANCE = 4, 0.7  # states, past which the Hurwitz conditions get only these seconds at first
@@ -57,9 +54,9 @@ def _decide(current: Study, claim: Mapping[str, Any]) -> Verdict:
     if (claim["kind"], claim.get("at")) == ("stable", "endemic") and symbolic and len(current.model.states) > _SMALL:
         for variant, seconds in ((claim, _GLANCE), ({**claim, "by": "attractor"}, math.inf)):
             with suppress(UndecidedError), limits.limit(min(seconds, limits.remaining() / 4)):
-                if (verdict := current.decide(variant, explain=False, refute=False)).verdict == "proved":
+                if (verdict := decide_and_explain(current, variant, explain=False, refute=False)).verdict == "proved":
                     return verdict
-    return current.decide(claim)
+    return decide_and_explain(current, claim)
 
 
 def verify_claims(
@@ -70,10 +67,12 @@ def verify_claims(
     verdicts = []
     for claim in read_claims(model, claims):
         try:
-            with limits.limit(budget):
+            with limits.whole(budget):
                 verdict = _decide(study(model, frozenset(claim.get("variables", ()))), claim)
         except UndecidedError as error:
-            verdict = Verdict(claim["id"], claim["kind"], "undecided", claim, reason=error.reason, message=str(error))
+            verdict = Verdict(
+                claim["id"], claim["kind"], Status.UNDECIDED, claim, reason=error.reason, message=str(error)
+            )
         except InputError as error:
             raise InputError(f'claim "{claim["id"]}": {error}') from None
         verdicts.append(verdict)
@@ -91,37 +90,9 @@ def prove(relation: Any, given: Any = (), *, budget: float = DEFAULT_BUDGET) -> 
     >>> prove("x + 1/x >= 2").verdict, prove("x + 1/x >= 2", given="x > -1").verdict
     ('proved', 'refuted')
     """
-    parts = list(given) if isinstance(given, list | tuple | set) else [given]
-    symbols = {s for part in (relation, *parts) for s in _symbols(part)}
-    own = {s.name: s for s in symbols if s.assumptions0 != sp.Symbol("x").assumptions0 or not s.name.isidentifier()}
-    symbols = {own.get(s.name, s) for s in symbols}
-    # A model that mentions every symbol lends its reader, and its way back to the caller's symbols.
-    state = sp.Symbol("x" * (1 + max((len(s.name) for s in symbols), default=0)))
-    reader = Model({state: sp.Add(state, *symbols)})
-    names = {reader.to_plain(s): s for s in sorted(symbols, key=str)}
-    (claim,) = read_claims(reader, [({"id": "relation", "kind": "holds", "value": relation, "given": parts}, "")])
-    stated = [r for text in claim["given"] for r in parse_relations(text, claim=True)]
-    claim["given"] += [str(r) for name, symbol in names.items() for r in _range(name, symbol, stated)]
-    claim |= {"id": claim["value"], "variables": [*map(str, names)]}
-    with limits.limit(checked_budget(budget)):
-        return reader.to_caller(Context(System({"states": [], "parameters": [], "equations": {}}, {})).decide(claim))
-
-
-def _symbols(item: Any) -> set[sp.Symbol]:
-    if isinstance(item, str):
-        return {symbol for relation in parse_relations(item, claim=True) for symbol in relation.free_symbols}
-    return set(getattr(item, "free_symbols", ()))
-
-
-def _range(name: sp.Symbol, symbol: sp.Symbol, given: list[Relation]) -> list[Relation]:
-    """The sign that a symbol declares or, failing that and any bound, positivity."""
-    for op, declared in ((">", "positive"), ("<", "negative"), (">=", "nonnegative"), ("<=", "nonpositive")):
-        if getattr(symbol, f"is_{declared}"):
-            return [Relation(name, op, sp.S.Zero)]
-    mirrored = [Relation(r.rhs, r.op, r.lhs) for r in given]
-    below = any(other == name and bound.is_nonpositive for other, bound in lower_bounds(mirrored))
-    bounded = any(other == name for other, _ in lower_bounds(given))
-    return [] if symbol.is_real or below or bounded else [Relation(name, ">", sp.S.Zero)]
+    reader, claim = relation_claim(relation, given)
+    with limits.whole(checked_budget(budget)):
+        return reader.to_caller(decide_and_explain(without_model(), claim))
 
 
 def gather(model: Model | str | os.PathLike[str], claims: Any = None) -> tuple[Model, list[tuple[Any, str]]]:

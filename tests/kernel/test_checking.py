@@ -131,6 +131,6 @@ def test_the_checker_imports_only_algebra_errors_and_the_grammar():
     command = [sys.executable, "-c", script, Path(__file__).parents[1] / "released" / "certificates"]
     modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     grammar = "grammar|syntax|arithmetic|functions|names|relation|text"
-    allowed = rf"episym(\.(errors|algebra(\.\w+)?|moved|kernel(\.\w+)*|model(\.({grammar}))?))?"
+    allowed = rf"episym(\.(errors|algebra(\.\w+)?|moved|status|kernel(\.\w+)*|model(\.({grammar}))?))?"
     assert [name for name in modules if name.startswith("episym") and not re.fullmatch(allowed, name)] == []
     assert "scipy" not in modules

@@ -8,6 +8,7 @@ import pytest
 
 import episym
 from episym.algebra import budget
+from episym.claims.decide import decide
 from episym.claims.methods.boundedness import confine
 from episym.claims.methods.persistence import persist
 from episym.claims.methods.planner import Planner
@@ -321,5 +322,5 @@ def test_a_value_may_not_move():
 
 def test_a_case_that_is_not_taken_adds_no_hypothesis():
     current = study(model("x = piecewise(-x - sqrt(a - 1)*x if a >= 1, x)"))
-    assert current.decide({"id": "", "kind": "dissipative"}, explain=False).verdict != "proved"
-    assert current.decide({"id": "", "kind": "dissipative", "given": ["a >= 1"]}).verdict == "proved"
+    assert decide(current, {"id": "", "kind": "dissipative"}).verdict != "proved"
+    assert decide(current, {"id": "", "kind": "dissipative", "given": ["a >= 1"]}).verdict == "proved"

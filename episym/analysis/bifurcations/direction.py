@@ -17,15 +17,17 @@ from episym.analysis.bifurcations.solve_r0 import gap, simplest_parameter, solve
 from episym.analysis.equilibria.endemic import find_endemic
 from episym.analysis.equilibria.notation import Abbreviations
 from episym.analysis.equilibria.results import EndemicEquilibria
+from episym.claims.decide import decide
 from episym.errors import UndecidedError
 from episym.kernel.kinds.bifurcation import NullVectors, second_derivative
 from episym.kernel.region import Region
 from episym.kernel.signs import NEGATIVE, POSITIVE
-from episym.model.arguments import public
+from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.model.text import to_text
 from episym.prover.verdict import Verdict
+from episym.status import Reason
 from episym.structure.reductions import accumulators, with_needed_signs, without
 from episym.structure.study import Study, study
 
@@ -104,7 +106,7 @@ class _Direction:
         claim = {"id": side, "kind": "bifurcation", "parameter": str(self.ring.meanings[self.slot]), "value": side}
         hypotheses = {"given": [*self.given, *map(str, given)], **rest}
         with budget.limit(share * budget.remaining()):
-            return self.study.decide({**claim, **hypotheses}, explain=False, refute=refute)
+            return decide(self.study, {**claim, **hypotheses}, refute=refute)
 
     def _evident(self, poly: Frac) -> int:
         if poly.size <= _SOLVED_TERMS:
@@ -142,7 +144,7 @@ class _Direction:
 
     def decided(self, found: Bifurcation) -> Bifurcation:
         if not self.crossing.a:
-            raise UndecidedError("degenerate", "the coefficient a vanishes, so higher terms decide the direction")
+            raise UndecidedError(Reason.DEGENERATE, "the coefficient a vanishes, so higher terms decide the direction")
         core, points = self._essential(self.crossing.a), {}
         if self.value is not None:
             facts = [*self.study.threshold.conditions, *((1 - radius, POSITIVE) for radius in self.crossing.others)]
@@ -220,7 +222,7 @@ def find_bifurcation(
 
 
 @public
-def bifurcation(model: Model, parameter: Any = None) -> Bifurcation:
+def bifurcation(model: Model, parameter: Any = None, *, budget: float = DEFAULT_BUDGET) -> Bifurcation:
     """Whether the bifurcation at R0 = 1 is forward or backward, or the inequality that separates the two.
 
     By default, `parameter` is the one in which R0 is simplest, such as the transmission rate. With several strains,

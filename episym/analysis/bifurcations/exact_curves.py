@@ -15,6 +15,7 @@ from episym.kernel import signs
 from episym.kernel.region import Fact
 from episym.kernel.signs import NONZERO, POSITIVE
 from episym.kernel.system import linear_relations
+from episym.status import Reason
 from episym.structure.solving.enclosures import Located, real_solutions
 from episym.structure.solving.faces import faces, on_face, with_forces
 from episym.structure.solving.triangular import Component, Solver
@@ -64,7 +65,9 @@ class ExactDiagram:
         if not all(
             self.ring.is_number(Frac.variable(s)) for s in self.ring.within(*self.field) if s in self.ring.atoms
         ):
-            raise UndecidedError("unsolved", "the equilibrium equations are not rational, so they have no closed form")
+            raise UndecidedError(
+                Reason.UNSOLVED, "the equilibrium equations are not rational, so they have no closed form"
+            )
 
     def numbers(self, f: Frac) -> Frac:
         return self.ring.substitute(self.ring.unfold(f), self.values)
@@ -90,7 +93,7 @@ class ExactDiagram:
         for law in self.laws:
             totals = (self.numbers(matrices.dot(law, start)) for start in starts)
             if (level := next((f for f in totals if self.ring.symbols(f) <= {self.slot}), None)) is None:
-                raise UndecidedError("unsolved", "a conserved total has no value. Give the initial state")
+                raise UndecidedError(Reason.UNSOLVED, "a conserved total has no value. Give the initial state")
             found.append(matrices.dot(law, x) - level)
         return found
 

@@ -15,6 +15,7 @@ from episym.analysis.equilibria.results import Family
 from episym.errors import UndecidedError
 from episym.kernel.signs import POSITIVE
 from episym.model.relation import Relation
+from episym.status import Reason
 from episym.structure.solving.enclosures import BITS
 from episym.structure.study import Study
 
@@ -82,7 +83,7 @@ def _discriminant(notation: Abbreviations, family: Family, names: Mapping[sp.Sym
     variable, symbol = slot, current.expr(Frac.variable(slot))
     whole = poly.resultant(poly.partial(z), z) / poly.coefficients(z)[-1]
     if current.system.varies(whole) or not whole:
-        raise UndecidedError("unsolved", "the endemic polynomial has no discriminant in the parameters")
+        raise UndecidedError(Reason.UNSOLVED, "the endemic polynomial has no discriminant in the parameters")
     for number in notation.numbers if len(notation.numbers) == 1 else ():
         label = notation.expr(Frac.variable(number.slot))
         through = solved(current, (ring.unfold(number.value) - Frac.variable(number.slot)).top, slot)

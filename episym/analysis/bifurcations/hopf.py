@@ -16,8 +16,9 @@ from episym.analysis.bifurcations.results import Hopf, HopfPoint
 from episym.analysis.equilibria.notation import Abbreviations
 from episym.errors import InputError, UndecidedError
 from episym.kernel.system import on_level_set
-from episym.model.arguments import public
+from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
+from episym.status import Reason
 from episym.structure.reductions import accumulators, with_needed_signs, without
 from episym.structure.solving.enclosures import BITS
 from episym.structure.solving.triangular import Solver
@@ -104,7 +105,7 @@ def _on_branch(diagram: ExactDiagram, branch: ExactCurve) -> Iterator[HopfPoint]
 def _points(diagram: ExactDiagram, point: Sequence[Frac] | None) -> list[HopfPoint]:
     found: list[HopfPoint] = []
     if point and not diagram.ring.symbols(*map(diagram.numbers, point)) <= {diagram.slot}:
-        raise UndecidedError("unsolved", "the equilibrium has a coordinate without a value")
+        raise UndecidedError(Reason.UNSOLVED, "the equilibrium has a coordinate without a value")
     for branch in [diagram.through(point)] if point else diagram.endemic():
         try:
             found += [new for new in _on_branch(diagram, branch) if new not in found]
@@ -131,7 +132,7 @@ def find_hopf(current: Study, slot: int, point: Sequence[Frac] | None, values: M
         except UndecidedError as error:
             obstacle = error
     if found.points is None and not found.coefficients:
-        raise obstacle or UndecidedError("size", "the Hopf condition is too long in symbols. Give values")
+        raise obstacle or UndecidedError(Reason.SIZE, "the Hopf condition is too long in symbols. Give values")
     return found
 
 
@@ -156,7 +157,14 @@ def likely_hopf(current: Study) -> Hopf | None:
 
 
 @public
-def hopf(model: Model, parameter: Any, *, at: Any = "endemic", values: Mapping[Any, Any] | None = None) -> Hopf:
+def hopf(
+    model: Model,
+    parameter: Any,
+    *,
+    at: Any = "endemic",
+    values: Mapping[Any, Any] | None = None,
+    budget: float = DEFAULT_BUDGET,
+) -> Hopf:
     """The condition under which `at` loses stability to oscillations as `parameter` varies, and where it is met.
 
     `at` is "endemic", "disease-free" or an equilibrium for every value of the parameter. The points are at the model's

@@ -8,6 +8,7 @@ from episym.algebra.fraction import ONE, ZERO, Frac
 from episym.algebra.ring import Ring
 from episym.errors import InputError, UndecidedError
 from episym.model.names import suggestion
+from episym.status import Reason
 from episym.structure.study import Study
 
 
@@ -56,7 +57,7 @@ def parameter_slot(current: Study, parameter: Any) -> int:
         hint = suggestion(str(parameter), known, kind="parameters")
         raise InputError(f"The model has no parameter {parameter}. {hint}")
     if current.model.functions:
-        raise UndecidedError("functions", "this needs a formula for each unspecified function")
+        raise UndecidedError(Reason.FUNCTIONS, "this needs a formula for each unspecified function")
     current.system.require_autonomous()
     return current.ring.slot(str(parameter))
 

@@ -4,6 +4,7 @@ from episym.algebra import matrices
 from episym.algebra.fraction import Frac
 from episym.errors import UndecidedError
 from episym.kernel.signs import POSITIVE
+from episym.status import Reason
 from episym.structure.study import Study
 
 
@@ -43,7 +44,7 @@ def simplest_parameter(current: Study, radius: Frac) -> int:
     equation, present = gap(current, radius), ring.within(radius)
     slots = [slot for slot in map(ring.slot, current.system.parameters) if slot in present]
     if not slots:
-        raise UndecidedError("no-crossing", "R0 does not depend on a parameter")
+        raise UndecidedError(Reason.NO_CROSSING, "R0 does not depend on a parameter")
     elsewhere = ring.within(*threshold.point, *matrices.entries(threshold.V))
     bounded, everywhere = ring.symbols(*current.region.facts), ring.within(*threshold.new)
 

@@ -15,12 +15,13 @@ from episym.algebra.fraction import ONE, ZERO, Frac
 from episym.analysis.bifurcations.multilinear import Derivatives, given_point, given_value, level_basis, parameter_slot
 from episym.analysis.bifurcations.results import Sotomayor
 from episym.analysis.bifurcations.solve_r0 import gap, solved
+from episym.claims.decide import decide
 from episym.errors import InputError
 from episym.kernel.kinds.bifurcation import sotomayor_values
 from episym.kernel.region import Region
 from episym.kernel.statement import Problem
 from episym.kernel.system import linear_relations, on_level_set
-from episym.model.arguments import public
+from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.model.text import to_text
@@ -149,14 +150,14 @@ def find_sotomayor(current: Study, at: Any, slot: int, values: dict[str, str]) -
     common = {"values": values, "given": given} if values else {"given": given}
     place = at if isinstance(at, str) else {str(state): to_text(value) for state, value in where.items()}
     claim = {"id": "sotomayor", "kind": "sotomayor", "parameter": name, "at": place, **common}
-    identity = current.decide(claim | _texts(current, v, w, quantities), explain=False, refute=False)
+    identity = decide(current, claim | _texts(current, v, w, quantities), refute=False)
     verdicts: list[Verdict] = [identity] if identity.verdict == "proved" else []
     condition = None
     for f, op in dict.fromkeys(needed):
         if not f.slots and (f.value > 0 if op == ">" else f):
             continue
         relation = Relation(current.expr(f), op, sp.S.Zero)
-        verdict = current.decide({"id": "sign", "kind": "holds", "value": str(relation), **common}, explain=False)
+        verdict = decide(current, {"id": "sign", "kind": "holds", "value": str(relation), **common})
         if verdict.verdict != "proved" or verdict.nonzero:
             kind, condition = "undecided", relation
             break
@@ -191,14 +192,16 @@ def corrected(context: Context, problem: Problem, found: Discrepancy) -> Discrep
         vectors.append([y * scale for y in true])
     v, w = vectors
     quantities = sotomayor_values(context.system, context.ring.slot(claim["parameter"]), v, w, point.at)
-    if context.decide({**claim, **_texts(context, v, w, quantities)}, explain=False).verdict != "proved":
+    if decide(context, {**claim, **_texts(context, v, w, quantities)}).verdict != "proved":
         return found
     details = {key: sp.Tuple(*map(context.expr, vector)) for key, vector in zip("vw", vectors, strict=True)}
     return replace(found, correct=tuple(map(context.expr, quantities)), cause="null-vectors", details=details)
 
 
 @public
-def sotomayor(model: Model, at: Any, parameter: Any, *, values: Mapping[Any, Any] | None = None) -> Sotomayor:
+def sotomayor(
+    model: Model, at: Any, parameter: Any, *, values: Mapping[Any, Any] | None = None, budget: float = DEFAULT_BUDGET
+) -> Sotomayor:
     """The null vectors and Sotomayor's quantities at `at`, and the kind of bifurcation if its signs are proved.
 
     `at` is "disease-free" or an exact equilibrium. `values` fixes parameters, to numbers or formulas; the others stay

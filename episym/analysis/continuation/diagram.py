@@ -118,7 +118,7 @@ def bifurcate(
     """
     model = with_values("bifurcate", model, values)
     span, fixed = read_span(model, parameter, range), np.zeros(1)
-    with limits.limit(checked_budget(budget)):
+    with limits.whole(checked_budget(budget)):
         with limits.apart(max(budget, 5.0)):
             family = ParameterFamily(model.plain, [span])
             infected = family.infected()

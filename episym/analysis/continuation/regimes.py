@@ -129,7 +129,7 @@ def regimes(
         raise InputError(f"rows is {rows!r}. Give a whole number from 2 to {_MAX_ROWS}.")
     x, y = (span.at((np.arange(n) + 0.5) / n) for span, n in zip(spans, (_COLUMNS_PER_ROW * rows, rows), strict=True))
     counts, points = np.full((len(y), len(x), 4), -1), []
-    with limits.limit(checked_budget(budget)):
+    with limits.whole(checked_budget(budget)):
         with limits.apart(max(budget, 5.0)):
             family = ParameterFamily(model.plain, spans)
             infected = family.infected()

@@ -18,8 +18,9 @@ from episym.kernel import signs
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE
 from episym.kernel.system import linear_relations, on_level_set
-from episym.model.arguments import public
+from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
+from episym.status import Reason
 from episym.structure.solving import newton
 from episym.structure.solving.enclosures import BITS, Located, real_solutions, spectrum
 from episym.structure.solving.faces import faces, on_face, with_forces
@@ -153,7 +154,7 @@ class _Census:
         for slot in varying:
             atom = ring.atoms[slot]
             if atom.kind != "radical" or sign(atom.args[0]) <= 0:
-                raise UndecidedError("unsolved", "the equilibrium equations are not algebraic")
+                raise UndecidedError(Reason.UNSOLVED, "the equilibrium equations are not algebraic")
             equations.append(Frac.variable(slot) ** atom.index - atom.args[0])
         if not varying:
             with suppress(ZeroDivisionError):
@@ -173,7 +174,7 @@ class _Census:
             elif not any(sign(part.value(slot)) < 0 for slot in slots):
                 self.complete = False
         if not all(balls.is_nonzero(ring, f) for f in solver.generic):
-            raise UndecidedError("unsolved", "a coefficient could not be told from zero")
+            raise UndecidedError(Reason.UNSOLVED, "a coefficient could not be told from zero")
 
     def _isolated(self, part: Component) -> Iterator[Located]:
         values = {slot: part.value(slot) for slot in (*part.free, *part.values)}
@@ -270,7 +271,7 @@ def _type(values: Sequence[complex]) -> str:
 
 def find_equilibria(current: Study) -> Equilibria:
     if current.model.functions:
-        raise UndecidedError("functions", "this needs a formula for each unspecified function")
+        raise UndecidedError(Reason.FUNCTIONS, "this needs a formula for each unspecified function")
     current.system.require_autonomous()
     values = current.model.require_values()
     with balls.precision(BITS):
@@ -284,7 +285,7 @@ def find_equilibria(current: Study) -> Equilibria:
 
 
 @public
-def equilibria(model: Model, *, values: Mapping[Any, Any] | None = None) -> Equilibria:
+def equilibria(model: Model, *, values: Mapping[Any, Any] | None = None, budget: float = DEFAULT_BUDGET) -> Equilibria:
     """The nonnegative equilibria at the model's values, which `values` overrides, with eigenvalues and type.
 
     Conserved totals are those of the initial state or, failing that, of `disease_free`. Every point is exact or has

@@ -6,6 +6,7 @@ from itertools import product as choices
 
 from episym.algebra import budget
 from episym.algebra.fraction import ONE, Frac, product
+from episym.claims.decide import holds
 from episym.errors import UndecidedError
 from episym.kernel import signs
 from episym.kernel.region import Fact
@@ -59,7 +60,7 @@ class Signs:
         if not given and (f in self._mixed or not signs.of(self.study.gauge(f)) & (mask | ZERO)):
             return False
         with suppress(UndecidedError), budget.limit(min(0.5, budget.remaining() / 4)):
-            verdict = self.study.holds(self.text((f, mask)), [self.text(fact) for fact in (*self.positive, *given)])
+            verdict = holds(self.study, self.text((f, mask)), [self.text(fact) for fact in (*self.positive, *given)])
             if verdict.verdict == "proved" and len(verdict.given) == len(given) + len(self.positive):
                 self.proofs += [verdict] if record and not any(verdict is known for known in self.proofs) else []
                 return True

@@ -14,9 +14,10 @@ from episym.analysis.equilibria.notation import Abbreviations
 from episym.analysis.equilibria.results import EndemicEquilibria, Family
 from episym.errors import BudgetError, UndecidedError
 from episym.kernel.rounded import independent
-from episym.model.arguments import public
+from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.model.relation import Relation
+from episym.status import Reason
 from episym.structure.reductions import accumulators, with_needed_signs, without
 from episym.structure.solving.faces import faces, on_face, with_forces
 from episym.structure.solving.linear_stages import abbreviated, by_forces, condense
@@ -70,7 +71,9 @@ class _Derivation:
             return
         field = [total(row) for row in rows]
         if any(system.varies(Frac.variable(s)) for s in ring.within(*field) if s in ring.atoms):
-            raise UndecidedError("unsolved", "the equilibrium equations are not rational, so they have no closed form")
+            raise UndecidedError(
+                Reason.UNSOLVED, "the equilibrium equations are not rational, so they have no closed form"
+            )
         parts, forces, generic = self._solve(rows, [*map(restrict, self.notation.levels)], unknowns)
         poles = [f.bottom for f in field if not self.signs.of(f.bottom, unknowns)]
         present = tuple(self.study.model.states[i] for i in self.study.infected if i not in zero)
@@ -110,7 +113,7 @@ class _Derivation:
         solver = Solver(self.ring, lambda f: self.signs.of(f, slots), self.study.gauge, last)
         parts = solver.solve(equations, [s for s in slots if s not in stages], linear=True)
         if self.notation.folded and not all(self.ring.unfold(self.notation.opened(f)) for f in solver.generic):
-            raise UndecidedError("unsolved", "the equilibrium equations are degenerate")
+            raise UndecidedError(Reason.UNSOLVED, "the equilibrium equations are degenerate")
 
         def staged(part: Component) -> Component:
             return replace(part, values=part.values | {i: _evaluated(v, part.values) for i, v in stages.items()})
@@ -135,7 +138,7 @@ class _Derivation:
         opened = [self.notation.opened(part.value(i)) for i in sources]
         try:
             if not all(self.ring.is_zero(total(_evaluated(f, dict(enumerate(opened))) for f in row)) for row in rows):
-                raise UndecidedError("rejected", "a closed form failed its check against the equations")
+                raise UndecidedError(Reason.REJECTED, "a closed form failed its check against the equations")
         except ZeroDivisionError:
             return None
         first = next(filter(None, opened))
@@ -210,10 +213,12 @@ def _parts(family: Family) -> Iterator[sp.Expr | Relation]:
 
 def find_endemic(current: Study) -> EndemicEquilibria:
     if current.model.functions:
-        raise UndecidedError("functions", "this needs a formula for each unspecified function")
+        raise UndecidedError(Reason.FUNCTIONS, "this needs a formula for each unspecified function")
     current.system.require_autonomous()
     if not current.infected:
-        raise UndecidedError("no-infected", "the model has no infected state. If it should, list them in `infected`")
+        raise UndecidedError(
+            Reason.NO_INFECTED, "the model has no infected state. If it should, list them in `infected`"
+        )
     derivation = _Derivation(current)
     families = derivation.families()
     names = derivation.notation.used(part for family in families for part in _parts(family))
@@ -221,7 +226,7 @@ def find_endemic(current: Study) -> EndemicEquilibria:
 
 
 @public
-def endemic_equilibria(model: Model) -> EndemicEquilibria:
+def endemic_equilibria(model: Model, *, budget: float = DEFAULT_BUDGET) -> EndemicEquilibria:
     """The endemic and boundary equilibria for symbolic parameters, with proved conditions for their number.
 
     States on which nothing depends, such as cumulative deaths, are left out.

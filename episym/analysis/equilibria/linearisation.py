@@ -104,7 +104,7 @@ def _located(model: Model, at: Any) -> tuple[Study, Sequence[Frac]]:
 
 
 @public
-def jacobian(model: Model, at: Any = None) -> sp.ImmutableMatrix:
+def jacobian(model: Model, at: Any = None, *, budget: float = DEFAULT_BUDGET) -> sp.ImmutableMatrix:
     """The Jacobian at a general point, at "disease-free", or at a mapping; states that it leaves out stay symbols.
 
     >>> jacobian(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - k*I"}), "disease-free")
@@ -117,7 +117,9 @@ def jacobian(model: Model, at: Any = None) -> sp.ImmutableMatrix:
 
 
 @public
-def characteristic_polynomial(model: Model, at: Any = "disease-free") -> Linearisation:
+def characteristic_polynomial(
+    model: Model, at: Any = "disease-free", *, budget: float = DEFAULT_BUDGET
+) -> Linearisation:
     """The Jacobian at a point, given as for `jacobian`, and the factors of its characteristic polynomial."""
     return linearise(*_located(model, at))
 
@@ -200,7 +202,7 @@ def hurwitz(subject: Any, variable: Any = None, *, budget: float = DEFAULT_BUDGE
     (a, a*b - c, c*(a*b - c))
     """
     alphabet = _Alphabet()
-    with limits.limit(checked_budget(budget)):
+    with limits.whole(checked_budget(budget)):
         try:
             given = _coefficients(alphabet, subject, variable)
         except ZeroDivisionError:

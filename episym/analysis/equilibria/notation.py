@@ -16,6 +16,7 @@ from episym.kernel.region import Fact
 from episym.kernel.signs import OPERATORS, POSITIVE, flip
 from episym.kernel.threshold import Threshold
 from episym.model.relation import Relation
+from episym.status import Reason
 from episym.structure.context import relation
 from episym.structure.study import Study
 
@@ -159,7 +160,7 @@ class Abbreviations:
             best = [min(forms, key=lambda f: length(self.ring, f)) for forms in options]
             for form, value in zip(best, values, strict=True):
                 if form != value and self.opened(form).substitute(meanings) != value:
-                    raise UndecidedError("rejected", "a formula in terms of R0 failed its check")
+                    raise UndecidedError(Reason.REJECTED, "a formula in terms of R0 failed its check")
             return [_tidied(self.expr(form, numbers[0].excess if numbers else None), numbers) for form in best]
 
     def constant_term(self, f: Frac) -> sp.Expr:

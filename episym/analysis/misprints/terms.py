@@ -14,6 +14,7 @@ import sympy as sp
 from episym.algebra import budget
 from episym.errors import BudgetError
 from episym.model.model import Model
+from episym.status import Reason
 
 Number = int | Fraction
 Monomial = frozenset[tuple[int, Number]]  # the number of each factor, and its power
@@ -86,7 +87,7 @@ class Ledger:
     def _spend(self, steps: int) -> None:
         self._steps += steps
         if self._steps > _MOST_STEPS:
-            raise BudgetError("size", "the equations have too many terms")
+            raise BudgetError(Reason.SIZE, "the equations have too many terms")
 
     def symbols(self, expr: sp.Basic) -> frozenset[sp.Basic]:
         """The symbols of `expr`, through its definitions."""

@@ -19,6 +19,7 @@ from episym.numerics.codegen import TIME, positional, shared_system
 from episym.numerics.integrators.backends import Array, Options
 from episym.numerics.lambdify import lambdify, system_of
 from episym.numerics.periodic.shooting import Loop, Shooting
+from episym.status import Reason
 from episym.structure.study import study
 
 _ROUGH = Options(1e-7, 200_000)
@@ -80,7 +81,7 @@ class OrbitSearch:
         while idle := rates.keys() - sp.Tuple(*rates.values()).free_symbols:
             rates = {x: rate for x, rate in rates.items() if x not in idle}
         if not rates:
-            raise UndecidedError("no-orbit", "No periodic solution was found: no rate depends on a state.")
+            raise UndecidedError(Reason.NO_ORBIT, "No periodic solution was found: no rate depends on a state.")
         self.states, kept = tuple(rates), [model.states.index(x) for x in rates]
         self.infected = tuple(x for x in infected_or_none(model) if x in rates)
         given = {x: model.initial[x].xreplace(values) for x in rates if x in model.initial}
@@ -93,7 +94,9 @@ class OrbitSearch:
         positive = [k for k, x in enumerate(rates) if x in candidates and x not in zero]
         self._absent = [x in zero for x in rates]
         if self.infected and not positive:
-            raise UndecidedError("no-orbit", "There is no endemic periodic solution: the infected states only decay.")
+            raise UndecidedError(
+                Reason.NO_ORBIT, "There is no endemic periodic solution: the infected states only decay."
+            )
 
         base, y, p = system_of(model), positional("y", len(kept)), np.nan_to_num(kernels.p())
         renaming = {base.y[k]: new for k, new in zip(kept, y, strict=True)}

@@ -3,13 +3,12 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from episym.algebra import budget
+from episym.algebra import budget as limits
 from episym.analysis.periodic.orbit_search import OrbitSearch
 from episym.errors import InputError, UndecidedError
 from episym.files import write_rows
@@ -18,6 +17,7 @@ from episym.model.model import Model
 from episym.model.result import Result
 from episym.numerics.integrators.backends import Array
 from episym.numerics.periodic.shooting import Loop
+from episym.status import Reason
 
 _LARGEST_MULTIPLE = 32
 _MARGIN = 1e-8  # a multiplier this near the unit circle cannot be placed on either side
@@ -91,7 +91,7 @@ def _not_found(search: OrbitSearch, multiple: int, guessed: bool) -> UndecidedEr
         what = "limit cycle"
     elif multiple > 1:
         what += f" of least period {multiple * search.period:g}"
-    if budget.remaining() <= 0:
+    if limits.remaining() <= 0:
         why = "The time ran out. Raise the budget, or give a guess."
     elif guessed:
         why = "Newton's method did not reach one from the guess."
@@ -100,10 +100,10 @@ def _not_found(search: OrbitSearch, multiple: int, guessed: bool) -> UndecidedEr
         why = f"No endemic equilibrium of {owner} was found either, as when R0 < 1 or susceptibles are not renewed."
     else:
         why = "The search is not exhaustive: if you expect one, give a guess."
-    return UndecidedError("no-orbit", f"No {what} was found. {why}")
+    return UndecidedError(Reason.NO_ORBIT, f"No {what} was found. {why}")
 
 
-@partial(public, default=30.0)
+@public
 def orbit(
     model: Model,
     *,
@@ -111,6 +111,7 @@ def orbit(
     initial: Mapping[Any, Any] | None = None,
     multiple: int = 1,
     guess: Mapping[Any, Any] | None = None,
+    budget: float = 30.0,
 ) -> Orbit:
     """An endemic solution whose least period is `multiple` periods of the forcing, or an autonomous limit cycle.
 
@@ -130,7 +131,7 @@ def orbit(
         search = OrbitSearch(model)
         best: tuple[Loop, list[complex], float] | None = None
         for loop in search.loops(multiple, None if guess is None else _guessed(model, search, guess)):
-            with budget.apart(10.0):
+            with limits.apart(10.0):
                 multipliers = search.shooting.multipliers(loop)
             radius = _radius(multipliers, model.autonomous)
             if best is None or radius < 1:
@@ -140,7 +141,7 @@ def orbit(
         if best is None:
             raise _not_found(search, multiple, guess is not None)
         loop, multipliers, radius = best
-        with budget.apart(30.0):
+        with limits.apart(30.0):
             t, x = search.shooting.sample(loop)
             low, high = (
                 {state: search.shooting.extreme(t, x, k, sign) for k, state in enumerate(search.states)}

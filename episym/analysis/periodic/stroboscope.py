@@ -3,14 +3,13 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from episym.algebra import budget
+from episym.algebra import budget as limits
 from episym.analysis.continuation.parameter_family import read_span
 from episym.analysis.periodic.orbit_search import infected_or_none
 from episym.analysis.periodic.orbits import state_index
@@ -22,6 +21,7 @@ from episym.model.period import period_of
 from episym.model.result import Result
 from episym.numerics.integrators.backends import Array
 from episym.numerics.simulation import simulate
+from episym.status import Reason
 
 _SAME = 1e-4  # relative difference within which two samples are one point
 _GONE = 1e-30  # share of its initial size below which an infection is not carried on to the next value
@@ -72,7 +72,7 @@ def _points(name: str, points: ArrayLike) -> Array:
     return grid
 
 
-@partial(public, default=120.0)
+@public
 def stroboscopic(
     model: Model,
     parameter: str | sp.Symbol,
@@ -83,6 +83,7 @@ def stroboscopic(
     transient: int = 400,
     samples: int = 48,
     follow: bool = True,
+    budget: float = 120.0,
 ) -> Stroboscopic:
     """For each value of `parameter` in `points`, skip `transient` periods and record the next `samples`.
 
@@ -105,8 +106,8 @@ def stroboscopic(
     y, multiples = np.full((len(names), len(grid), samples), np.nan), list[int | None]()
     last, origin = None, None
     for k, value in enumerate(grid.tolist()):
-        if budget.remaining() <= 0:
-            raise UndecidedError("time", f"The time ran out after {k} of {len(grid)} values. Raise the budget.")
+        if limits.remaining() <= 0:
+            raise UndecidedError(Reason.TIME, f"The time ran out after {k} of {len(grid)} values. Raise the budget.")
         current = model.with_values({symbol: value})
         start = np.array([*map(float, current.require_initial().values())])
         if not follow or last is None or (start != origin).any() or last[sick].sum() < _GONE * start[sick].sum():

@@ -16,15 +16,17 @@ from episym.analysis.r0.formula import formula_of
 from episym.analysis.r0.numerical import as_number
 from episym.analysis.r0.results import NextGeneration, ReproductionNumber, Term
 from episym.analysis.structure import find_disease_free, infected_of
+from episym.claims.decide import decide, holds
 from episym.errors import BudgetError, UndecidedError
 from episym.kernel.kinds.local import uninfected_block
 from episym.kernel.signs import NONNEGATIVE
-from episym.model.arguments import public
+from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.model.period import symbolic_period
 from episym.model.relation import Relation
 from episym.model.text import to_text
 from episym.prover.verdict import Verdict
+from episym.status import Reason, Status
 from episym.structure.reductions import with_needed_signs
 from episym.structure.study import Study, require_reach
 
@@ -96,7 +98,7 @@ def _nonnegative(study: Study, fractions: Iterable[Frac]) -> str:
         with budget.limit(min(1.0, budget.remaining() / 4)):
             for f in fractions:
                 if not orthant.shows(f, NONNEGATIVE):
-                    verdicts.add(study.holds(f"{to_text(study.expr(f))} >= 0").verdict)
+                    verdicts.add(holds(study, f"{to_text(study.expr(f))} >= 0").verdict)
     except (BudgetError, ZeroDivisionError):
         verdicts.add("undecided")
     return next(verdict for verdict in ("refuted", "undecided", "proved") if verdict in verdicts)
@@ -125,14 +127,14 @@ def r0_value(study: Study) -> float | None:
 def find_r0(study: Study, assumed: tuple[Relation, ...] = (), *, lazy: bool = False) -> ReproductionNumber:
     if study.model.autonomous:
         found = _closed_form(study, assumed, lazy=lazy)
-        return as_number(study.model, study, found)[0] if found.reason in ("time", "size") else found
+        return as_number(study.model, study, found)[0] if found.reason in (Reason.TIME, Reason.SIZE) else found
     try:
         period = symbolic_period(study.model)
     except UndecidedError as error:
-        return ReproductionNumber(None, None, "undecided", reason=error.reason, message=str(error))
+        return ReproductionNumber(None, None, Status.UNDECIDED, reason=error.reason, message=str(error))
     found = _closed_form(study, assumed, lazy=lazy)
     found = replace(found, period=period, averaged=found.value)
-    if found.reason != "periodic":
+    if found.reason != Reason.PERIODIC:
         return found
     from episym.analysis.r0.periodic import numerical_r0  # only this needs the integrators
 
@@ -141,7 +143,9 @@ def find_r0(study: Study, assumed: tuple[Relation, ...] = (), *, lazy: bool = Fa
 
 def without_formula(model: Model, error: BudgetError) -> tuple[ReproductionNumber, tuple[sp.Expr, ...]]:
     """R0 and the infected states of a model whose exact form could not be set up."""
-    return as_number(model, None, ReproductionNumber(None, None, "undecided", reason=error.reason, message=str(error)))
+    return as_number(
+        model, None, ReproductionNumber(None, None, Status.UNDECIDED, reason=error.reason, message=str(error))
+    )
 
 
 def _closed_form(study: Study, assumed: tuple[Relation, ...], *, lazy: bool) -> ReproductionNumber:
@@ -149,25 +153,27 @@ def _closed_form(study: Study, assumed: tuple[Relation, ...], *, lazy: bool) -> 
         threshold, formula = study.threshold, formula_of(study)
         with budget.apart(max(budget.remaining(), 1.0)):
             result = ReproductionNumber(
-                None, r0_value(study), "proved", next_generation=find_next_generation(study, assumed, lazy=lazy)
+                None, r0_value(study), Status.PROVED, next_generation=find_next_generation(study, assumed, lazy=lazy)
             )
             if any(study.ring.kind(slot) == "root" for slot in study.ring.within(threshold.r0)):
                 polynomial, minors = formula.polynomial()
                 below = tuple(Relation(minor, ">", sp.S.Zero) for minor in minors)
                 return replace(result, names=formula.names(polynomial, *minors), polynomial=polynomial, threshold=below)
             expr, states = formula.expand(formula.compact), formula.study.model.states
-            proof = study.decide({"id": "r0", "kind": "r0", "value": to_text(expr)}, explain=False)
+            proof = decide(study, {"id": "r0", "kind": "r0", "value": to_text(expr)})
         if proof.verdict != "proved":
-            raise UndecidedError(proof.reason or "rejected", proof.message or "the formula for R0 failed its check")
+            raise UndecidedError(
+                proof.reason or Reason.REJECTED, proof.message or "the formula for R0 failed its check"
+            )
         routes = tuple((states[route.entry], states[route.source], share) for route, share in formula.routes)
         names = formula.names(formula.compact, *(share for *_, share in routes))
         return replace(result, expr=expr, compact=formula.compact, names=names, routes=routes, proof=proof)
     except UndecidedError as error:
-        return ReproductionNumber(None, None, "undecided", reason=error.reason, message=str(error))
+        return ReproductionNumber(None, None, Status.UNDECIDED, reason=error.reason, message=str(error))
 
 
 @public
-def next_generation(model: Model) -> NextGeneration:
+def next_generation(model: Model, *, budget: float = DEFAULT_BUDGET) -> NextGeneration:
     """F, V and the next-generation matrix, with the reason for each term's side.
 
     Raises `UndecidedError` where there is none, as for a model without a disease-free equilibrium.
@@ -176,7 +182,7 @@ def next_generation(model: Model) -> NextGeneration:
 
 
 @public
-def r0(model: Model) -> ReproductionNumber:
+def r0(model: Model, *, budget: float = DEFAULT_BUDGET) -> ReproductionNumber:
     """The basic reproduction number: the spectral radius of the next-generation matrix.
 
     For a periodic model it is that of Wang and Zhao (2008): a formula where averaging is exact, or else a number.
@@ -215,4 +221,4 @@ def beyond_threshold(study: Study, op: str) -> list[str]:
 
 def disease_free_stable(study: Study) -> Verdict:
     kind = "resists" if is_marginal(study) else "stable"
-    return study.decide({"id": "dfe-local", "kind": kind, "at": "disease-free", "given": beyond_threshold(study, "<")})
+    return decide(study, {"id": "dfe-local", "kind": kind, "at": "disease-free", "given": beyond_threshold(study, "<")})

@@ -19,6 +19,7 @@ from episym.errors import BudgetError, UndecidedError
 from episym.model.model import Model
 from episym.numerics.autodiff import Slopes
 from episym.numerics.integrators.backends import Array
+from episym.status import Reason, Status
 from episym.structure.infected_states_large import TermPattern
 from episym.structure.study import Study
 
@@ -82,11 +83,11 @@ def _on_continuum(field: _Field, hosts: list[int], susceptible: set[int], x: Arr
     samples = [np.c_[field.linearised(rng.uniform(1, 2, field.size), field.model.field)] for _ in range(3)]
     laws = _null_space(np.hstack(samples).T)
     if start is None or not laws.size:
-        raise UndecidedError("unsolved", _UNSOLVED)
+        raise UndecidedError(Reason.UNSOLVED, _UNSOLVED)
     along = laws.T @ free
     x = x + free @ np.linalg.lstsq(along, laws.T @ (start - x), rcond=1e-9)[0]
     if np.abs(laws.T @ (start - x)).max() > 1e-9 * np.abs(start).max():
-        raise UndecidedError("unsolved", _UNSOLVED)
+        raise UndecidedError(Reason.UNSOLVED, _UNSOLVED)
     free = free @ _null_space(np.r_[along, np.zeros((free.shape[1],) * 2)])
     for i in sorted(hosts, key=susceptible.__contains__):
         if (weight := free[i] @ free[i]) > 1e-12:
@@ -99,7 +100,7 @@ def _disease_free(field: _Field, sketch: TermPattern, infected: list[int]) -> Ar
     model, hosts = field.model, sorted(set(range(field.size)).difference(infected))
     if model.disease_free is not None:
         if (declared := field.numbers({**model.disease_free})) is None:
-            raise UndecidedError("unsolved", "[disease_free] uses a parameter that has no value")
+            raise UndecidedError(Reason.UNSOLVED, "[disease_free] uses a parameter that has no value")
         return declared
     if not hosts:
         return np.zeros(field.size)
@@ -115,11 +116,13 @@ def _disease_free(field: _Field, sketch: TermPattern, infected: list[int]) -> Ar
             free[hosts] = null
             x = _on_continuum(field, hosts, sketch.susceptible(set(infected)), x, free)
         if x.max() < 1e-12:
-            raise UndecidedError("no-disease-free", "there is no disease-free equilibrium with a living population")
+            raise UndecidedError(
+                Reason.NO_DISEASE_FREE, "there is no disease-free equilibrium with a living population"
+            )
         return x
     found = [p for scale in (1.0, 1e4, 1e10) if (p := _newton(field, hosts, scale * x[hosts])) is not None]
     if not found or any(np.abs(p - found[0]).max() > 1e-8 * p.max() for p in found):
-        raise UndecidedError("unsolved", _UNSOLVED)
+        raise UndecidedError(Reason.UNSOLVED, _UNSOLVED)
     return found[0]
 
 
@@ -129,24 +132,26 @@ def _check_point(field: _Field, sketch: TermPattern, infected: list[int], x: Arr
         jets = [at(term) for term in row]
         size = sum(abs(value) + 1e-4 * largest * sum(map(abs, slopes.values())) for value, slopes in jets)
         if i in inside and any(value for value, _ in jets):
-            raise UndecidedError("imported", "infection arises where there is none, so there is no disease-free state")
+            raise UndecidedError(
+                Reason.IMPORTED, "infection arises where there is none, so there is no disease-free state"
+            )
         if abs(sum(value for value, _ in jets)) > 1e-9 * size or x[i] < -_ROUNDING * largest or (i in inside and x[i]):
-            raise UndecidedError("no-disease-free", "the disease-free state does not exist at these values")
+            raise UndecidedError(Reason.NO_DISEASE_FREE, "the disease-free state does not exist at these values")
 
 
 def _radius(F: Array, V: Array) -> float:
     """The spectral radius of F V^-1, once F is seen to be nonnegative and V a nonsingular M-matrix."""
     moves = np.diag(np.diag(V)) - V
     if any((m < -_ROUNDING * np.abs(m).max(axis=0)).any() for m in (F, moves)):
-        raise UndecidedError("negative-rate", "a rate of infection or of transfer is negative at these values")
+        raise UndecidedError(Reason.NEGATIVE_RATE, "a rate of infection or of transfer is negative at these values")
     try:
         inverse = np.linalg.inv(V)
     except np.linalg.LinAlgError:
         inverse = np.zeros_like(V)
     if not (inverse.sum(axis=1) > 0).all():  # a Z-matrix that takes a positive vector to one is an M-matrix
-        raise UndecidedError("no-exit", "the infected states do not empty when there are no new infections")
+        raise UndecidedError(Reason.NO_EXIT, "the infected states do not empty when there are no new infections")
     if not (np.abs(V) @ np.abs(inverse)).sum(axis=0).max() < _WORST_CONDITION:
-        raise UndecidedError("no-exit", "the infected states empty too slowly for floating point")
+        raise UndecidedError(Reason.NO_EXIT, "the infected states empty too slowly for floating point")
     entries = np.flatnonzero(F.any(axis=1))
     return float(np.abs(np.linalg.eigvals(F[entries] @ inverse[:, entries])).max(initial=0.0))
 
@@ -163,7 +168,9 @@ def _value(model: Model, study: Study | None) -> tuple[float, list[int]]:
             x = field.numbers({**(find_disease_free(study).chosen or {})})
     infected = sketch.infected() if infected is None else infected
     if not infected:
-        raise UndecidedError("no-infected", "the model has no infected state. If it should, list them in `infected`")
+        raise UndecidedError(
+            Reason.NO_INFECTED, "the model has no infected state. If it should, list them in `infected`"
+        )
     x = _disease_free(field, sketch, infected) if x is None else x
     _check_point(field, sketch, infected, x)
     x = np.maximum(x, 0)
@@ -171,7 +178,7 @@ def _value(model: Model, study: Study | None) -> tuple[float, list[int]]:
     rest = ([*sketch.rows[i], *(-term for term in terms)] for i, terms in zip(infected, new, strict=True))
     F, moves = (field.linearised(x, [sp.Add(*terms) for terms in part])[1] for part in (new, rest))
     if np.delete(np.r_[F, moves], infected, axis=1).any():
-        raise UndecidedError("imported", "infection arises where there is none, so there is no disease-free state")
+        raise UndecidedError(Reason.IMPORTED, "infection arises where there is none, so there is no disease-free state")
     return _radius(F[:, infected], -moves[:, infected]), infected
 
 
@@ -183,7 +190,7 @@ def as_number(
         try:
             with budget.apart(max(budget.remaining(), _SECONDS)):
                 value, infected = _value(model, study)
-            return replace(undecided, value=value, verdict="numerical"), tuple(model.states[i] for i in infected)
+            return replace(undecided, value=value, verdict=Status.NUMERICAL), tuple(model.states[i] for i in infected)
         except UndecidedError as error:
             undecided = replace(undecided, message=f"{undecided.message}, and for a number, {error}")
     return undecided, model.infected or ()

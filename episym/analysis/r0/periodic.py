@@ -15,6 +15,7 @@ from episym.numerics.codegen import derivative, positional
 from episym.numerics.integrators.backends import Array
 from episym.numerics.lambdify import by_position, lambdify
 from episym.numerics.periodic.floquet_r0 import Invasion, attracting_cycle
+from episym.status import Reason, Status
 from episym.structure.study import Study
 
 _AT_THRESHOLD = 1e-8
@@ -25,7 +26,7 @@ def _constant_state(study: Study) -> list[sp.Expr] | None:
     try:
         chosen = find_disease_free(study).chosen
     except UndecidedError as error:
-        if error.reason != "periodic":
+        if error.reason != Reason.PERIODIC:
             raise
         return None
     if chosen is None or sp.Tuple(*chosen.values()).has(study.model.time):
@@ -45,7 +46,7 @@ def _linearised(study: Study) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix, l
     )
     on_face = (study.ring.substitute(study.system.field[i], dict.fromkeys(infected, ZERO)) for i in infected)
     if not all(map(study.ring.is_zero, on_face)):
-        raise UndecidedError("imported", "infection arises where there is none, so there is no disease-free state")
+        raise UndecidedError(Reason.IMPORTED, "infection arises where there is none, so there is no disease-free state")
     F, V = (
         sp.ImmutableMatrix([[derivative(f, y[j]).xreplace(none) for j in infected] for f in part])
         for part in (new, old)
@@ -62,7 +63,7 @@ def _host_cycle(model: Model, hosts: tuple[sp.Expr, ...], kept: list[int], p: Ar
 
     first = attracting_cycle(hosts, p, period, start({**(model.disease_free or model.initial)}))
     if first is None:
-        raise UndecidedError("no-cycle", "no stable periodic solution without infection was found")
+        raise UndecidedError(Reason.NO_CYCLE, "no stable periodic solution without infection was found")
     for factor in () if model.disease_free else (1e-2, 1e2):
         other = attracting_cycle(hosts, p, period, factor * np.where(first > 1e-9, first, 1e6))
         if (
@@ -70,9 +71,9 @@ def _host_cycle(model: Model, hosts: tuple[sp.Expr, ...], kept: list[int], p: Ar
             and other.max() > 1e-6 * first.max()
             and np.abs(other - first).max() > 1e-6 * other.max() + 1e-12
         ):
-            raise UndecidedError("several", "there are several disease-free states. Pick one with [disease_free]")
+            raise UndecidedError(Reason.SEVERAL, "there are several disease-free states. Pick one with [disease_free]")
     if first.max() < 1e-12:
-        raise UndecidedError("no-disease-free", "there is no disease-free solution with a living population")
+        raise UndecidedError(Reason.NO_DISEASE_FREE, "there is no disease-free solution with a living population")
     return first
 
 
@@ -91,12 +92,12 @@ def _invasion(study: Study) -> Invasion:
     renaming = dict(zip((y[i] for i in kept), y, strict=False))
     hosts = tuple(face[i].xreplace(renaming) for i in kept)
     if sp.Tuple(F, V, *hosts).has(sp.nan, sp.zoo):
-        raise UndecidedError("singular", "the equations are not differentiable at the disease-free state")
+        raise UndecidedError(Reason.SINGULAR, "the equations are not differentiable at the disease-free state")
     p, period = lambdify(model).p(), period_of(model)
     if point is not None and any(
         (x := value.xreplace(model.values)).is_number and not x.is_nonnegative for value in point
     ):
-        raise UndecidedError("no-disease-free", "the disease-free state does not exist at these values")
+        raise UndecidedError(Reason.NO_DISEASE_FREE, "the disease-free state does not exist at these values")
     start = _host_cycle(model, hosts, kept, p, period) if kept else np.empty(0)
     return Invasion(F.xreplace(renaming), V.xreplace(renaming), hosts, start, np.nan_to_num(p), period)
 
@@ -109,8 +110,10 @@ def numerical_r0(study: Study, undecided: ReproductionNumber) -> ReproductionNum
         return replace(undecided, reason=error.reason, message=str(error))
     except InputError as error:
         message = f"the periodic R0 has no known formula, and for a number, {str(error).rstrip('.')}"
-        return replace(undecided, reason="periodic-values", message=message)
+        return replace(undecided, reason=Reason.PERIODIC_VALUES, message=message)
     warning = ""
     if averaged is not None and (value - 1) * (averaged - 1) < 0 and abs(value - averaged) > _AT_THRESHOLD:
         warning = f"R0 is {value:.8g}, but averaging the rates gives {averaged:.8g}, on the other side of 1"
-    return ReproductionNumber(None, value, "numerical", period=undecided.period, averaged=averaged, warning=warning)
+    return ReproductionNumber(
+        None, value, Status.NUMERICAL, period=undecided.period, averaged=averaged, warning=warning
+    )

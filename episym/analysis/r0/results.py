@@ -11,6 +11,7 @@ from episym.analysis.structure import DiseaseFree
 from episym.model.relation import Relation
 from episym.model.result import Result
 from episym.prover.verdict import Verdict
+from episym.status import Reason, Status
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class ReproductionNumber(Result):
     """In the model's parameters alone. None if there is no closed form; then see `polynomial` or `reason`."""
     value: float | None
     """At the model's values, if it has them."""
-    verdict: str
+    verdict: Status
     """proved; numerical, if only `value` is known, as for a periodic model or one too large; or undecided."""
     compact: sp.Expr | None = None
     """As a person would write it, in terms of `names`."""
@@ -73,7 +74,7 @@ class ReproductionNumber(Result):
     """With no closed form: conditions that together say R0 < 1."""
     next_generation: NextGeneration | None = None
     proof: Verdict | None = None
-    reason: str = ""
+    reason: Reason = Reason.NONE
     message: str = ""
     period: sp.Expr | None = None
     """Of a periodic model, whose R0 is that of Wang and Zhao (2008)."""

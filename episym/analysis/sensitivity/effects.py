@@ -15,7 +15,7 @@ from episym.analysis.sensitivity.results import Control, CriticalValue, Elastici
 from episym.errors import BudgetError, InputError
 from episym.kernel.radius import largest_root
 from episym.kernel.signs import ZERO
-from episym.model.arguments import parameter_of, public
+from episym.model.arguments import DEFAULT_BUDGET, parameter_of, public
 from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.model.values import require_real
@@ -51,7 +51,7 @@ def find_control(study: Study, assumed: tuple[Relation, ...]) -> Control:
 
 
 @public
-def elasticities(model: Model, *, values: Values = None) -> Elasticities:
+def elasticities(model: Model, *, values: Values = None, budget: float = DEFAULT_BUDGET) -> Elasticities:
     """(p/R0) dR0/dp for each parameter p: its formula, its sign for all parameter values, and its value.
 
     >>> found = elasticities(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"}))
@@ -62,7 +62,9 @@ def elasticities(model: Model, *, values: Values = None) -> Elasticities:
 
 
 @public
-def critical_value(model: Model, parameter: str | sp.Symbol, *, values: Values = None) -> CriticalValue:
+def critical_value(
+    model: Model, parameter: str | sp.Symbol, *, values: Values = None, budget: float = DEFAULT_BUDGET
+) -> CriticalValue:
     """The value of `parameter` at which R0 = 1, and the side of it on which R0 < 1.
 
     >>> found = critical_value(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"}), "gamma")
@@ -75,7 +77,12 @@ def critical_value(model: Model, parameter: str | sp.Symbol, *, values: Values =
 
 @public
 def turning_point(
-    model: Model, intervention: str | sp.Symbol, parameter: str | sp.Symbol, *, values: Values = None
+    model: Model,
+    intervention: str | sp.Symbol,
+    parameter: str | sp.Symbol,
+    *,
+    values: Values = None,
+    budget: float = DEFAULT_BUDGET,
 ) -> CriticalValue:
     """The value of `parameter` at which dR0/d(intervention) changes sign, and the side on which it is negative."""
     lever, p = parameter_of(model, intervention), parameter_of(model, parameter)
@@ -118,7 +125,9 @@ def _baseline(response: R0Function, settings: Mapping[sp.Symbol, sp.Expr]) -> Fr
 
 
 @public
-def impact(model: Model, without: Mapping[Any, Any], *, values: Values = None) -> Impact:
+def impact(
+    model: Model, without: Mapping[Any, Any], *, values: Values = None, budget: float = DEFAULT_BUDGET
+) -> Impact:
     """1 - R0/R0(without): the share of R0 that a measure removes. `without` sets the parameters that turn it off.
 
     >>> found = impact(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (q + mu)*I"}), {"q": 0})

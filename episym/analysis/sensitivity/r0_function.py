@@ -12,6 +12,7 @@ from episym.algebra import balls, budget
 from episym.algebra.fraction import Frac
 from episym.analysis.r0.formula import Formula
 from episym.analysis.r0.next_generation import r0_value
+from episym.claims.decide import holds
 from episym.errors import UndecidedError
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import MASKS, POSITIVE
@@ -20,6 +21,7 @@ from episym.model.relation import Relation
 from episym.model.text import to_text
 from episym.prover.verdict import Verdict
 from episym.prover.witnesses.search import PointSearch
+from episym.status import Reason, Status
 from episym.structure.context import relation
 from episym.structure.study import Study
 
@@ -83,7 +85,7 @@ class R0Function:
 
     def text(self, f: Frac) -> str:
         if not self.is_closed(f):
-            raise UndecidedError("unsupported", "the quantity has no closed form")
+            raise UndecidedError(Reason.UNSUPPORTED, "the quantity has no closed form")
         return f"({to_text(self.study.expr(f))})"
 
     def _plainest(self, f: Frac) -> Frac:
@@ -116,11 +118,11 @@ class R0Function:
             if name in (*system.states, *system.parameters, *system.definitions):
                 name = self.text(self.r0)
                 given = [*given, *(str(relation(self.study, fact)) for fact in self.threshold.conditions)]
-            return self.study.holds(statement.format(R0=name), given)
+            return holds(self.study, statement.format(R0=name), given)
         except UndecidedError as error:
             value = statement.format(R0=name)
             claim = {"id": value, "kind": "holds", "value": value, "given": list(given)}
-            return Verdict(value, "holds", "undecided", claim, reason=error.reason, message=str(error))
+            return Verdict(value, "holds", Status.UNDECIDED, claim, reason=error.reason, message=str(error))
 
     @cached_property
     def _search(self) -> PointSearch:

@@ -7,6 +7,8 @@ import sympy as sp
 
 from episym.algebra import budget as limits
 from episym.algebra.convert import Printer
+from episym.claims.decide import decide
+from episym.claims.relations import relation_claim, without_model
 from episym.errors import InputError, UndecidedError
 from episym.kernel.seasons import mean, require_periodic
 from episym.kernel.system import System
@@ -21,8 +23,8 @@ from episym.model.resolution import expand, expand_relation
 from episym.model.symbols import ARGUMENT, TIME
 from episym.model.text import to_text
 from episym.model.values import is_false, listing
-from episym.structure.study import describe
-from episym.theorems.verify import prove
+from episym.status import Reason
+from episym.structure.exact_model import describe
 
 _CLOSED = {"<": "<=", ">": ">="}
 _ROUGH = (sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.Mod)
@@ -83,7 +85,7 @@ def averaged(model: Model, *, budget: float = DEFAULT_BUDGET) -> Model:
     draft.define = {name: value for name, value in draft.define.items() if name not in timed}
     draft.assume = [r for r in draft.assume if TIME not in plain.expand(r).free_symbols]
     draft.period = None
-    with limits.limit(checked_budget(budget)):
+    with limits.whole(checked_budget(budget)):
         if not plain.autonomous:
             require_periodic(system.ring, *system.field)
         draft.rewrite(average)
@@ -116,7 +118,8 @@ def _smoothness(formula: sp.Expr) -> Iterator[Relation]:
 
 
 def _establish(claim: Relation, given: list[Relation], x: sp.Symbol, what: str, seconds: float) -> None:
-    verdict = prove(str(claim), [*map(str, given)], budget=seconds)
+    with limits.whole(checked_budget(seconds)):
+        verdict = decide(without_model(), relation_claim(str(claim), [*map(str, given)])[1])
     if verdict.verdict == "refuted":
         point = {ARGUMENT if name == x else name: value for name, value in (verdict.witness or {}).items()}
         shown = claim.xreplace({x: ARGUMENT})
@@ -125,7 +128,7 @@ def _establish(claim: Relation, given: list[Relation], x: sp.Symbol, what: str, 
         raise InputError(f"{what}: {shown} is false{place}. Change the formula, or narrow the parameters in assume.")
     if verdict.verdict != "proved" or verdict.nonzero:
         why = verdict.message or "a denominator may vanish"
-        raise UndecidedError("unproved", f"{what} is neither proved nor refuted for the formula: {why}")
+        raise UndecidedError(Reason.UNPROVED, f"{what} is neither proved nor refuted for the formula: {why}")
 
 
 def substitute(model: Model, formulas: Mapping[Any, Any], *, assume: Any = (), budget: float = DEFAULT_BUDGET) -> Model:

@@ -13,6 +13,7 @@ from episym.kernel.region import Region
 from episym.kernel.seasons import timed
 from episym.kernel.signs import NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE
 from episym.kernel.steps import Step
+from episym.status import Reason
 
 Weights = dict[int, Frac]
 
@@ -165,10 +166,10 @@ def confine(planner: Planner) -> Region:
             found = any_of(ceilings)
         if not (found or any_of(ceilings)):
             names = ", ".join(planner.names(i for i in planner.system.slots if i not in confinement.bounded))
-            raise UndecidedError("unbounded", f"no weighted total was found that bounds {names}")
+            raise UndecidedError(Reason.UNBOUNDED, f"no weighted total was found that bounds {names}")
     for step in _floors(planner, confinement):
         planner.trying(partial(take, step))
     planner.proofs.append({"rule": "end"})
     if (region := planner.trying(confinement.finish)) is None:
-        raise UndecidedError("singular-limit", "a denominator of the equations may tend to zero")
+        raise UndecidedError(Reason.SINGULAR_LIMIT, "a denominator of the equations may tend to zero")
     return region

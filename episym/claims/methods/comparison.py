@@ -14,6 +14,7 @@ from episym.kernel.rules.base import Limit
 from episym.kernel.signs import NEGATIVE, NONNEGATIVE, POSITIVE
 from episym.kernel.statement import presumes
 from episym.kernel.steps import Sign, Step
+from episym.status import Reason
 
 
 class Extinction:
@@ -121,7 +122,7 @@ class Extinction:
         )
         values = dict.fromkeys(planner.system.slots, ZERO) | {j: bounds[j][0] for j in present if j in bounds}
         if not all(j in bounds for j in present) or not planner.ring.substitute(share.bottom, values):
-            raise UndecidedError("unproved", "a rate of infection has no bound")
+            raise UndecidedError(Reason.UNPROVED, "a rate of infection has no bound")
         return planner.ring.substitute(share, values), bounds[present[0]][1] if present else share
 
     def _by_largest_rates(self, members: Sequence[int]) -> bool:
@@ -167,5 +168,5 @@ class Extinction:
         if not (strict and self._clear(self.infected, strict)):
             in_turn = (self._clear([self.infected[k] for k in block], strict) for block in blocks)
             if (strict and len(blocks) == 1) or not all(in_turn):
-                raise planner.obstacle or UndecidedError("unproved", "no comparison system was found")
+                raise planner.obstacle or UndecidedError(Reason.UNPROVED, "no comparison system was found")
         return planner.remainder(self.limit, planner.star, self.infected, centred=False)

@@ -10,6 +10,7 @@ from episym.errors import BudgetError, UndecidedError
 from episym.kernel.rules.base import Limit
 from episym.kernel.signs import NONNEGATIVE, NONPOSITIVE, POSITIVE
 from episym.kernel.steps import Step
+from episym.status import Reason
 
 _QUICK_SECONDS = 0.8
 
@@ -50,7 +51,7 @@ def with_lemmas(planner: Planner, limit: Limit, step: Step, members: Sequence[in
     doubtful = [f for f in constants if not limit.constants.shows(f, POSITIVE)]
     inside = limit.full.given([*limit.facts, *((x, POSITIVE) for x in planner.x)]) if multiples else limit.full
     if any(planner.seems_negative(inside, f) for f in (*doubtful, *filter(varies, multiples))):
-        raise UndecidedError("no-function", "a coefficient of the candidate can be negative")
+        raise UndecidedError(Reason.NO_FUNCTION, "a coefficient of the candidate can be negative")
     limit = _with_strict_bounds(planner, limit, constants)
     for f in doubtful:
         if planner.shows(limit.constants, f, POSITIVE):

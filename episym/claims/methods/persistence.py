@@ -11,13 +11,14 @@ from episym.kernel.signs import POSITIVE
 from episym.kernel.spectra import off_diagonal
 from episym.kernel.statement import presumes
 from episym.kernel.steps import Sign
+from episym.status import Reason
 
 
 def persist(planner: Planner, limit: Limit, wanted: Sequence[int]) -> Limit:
     """Move to the attractor of the positive solutions, and show there that the `wanted` states are positive."""
     problem, threshold = limit.flow.problem, limit.flow.problem.derived or planner.study.threshold
     if problem.derived is None and threshold.free:
-        raise UndecidedError("unproved", "the disease-free state is not fixed")
+        raise UndecidedError(Reason.UNPROVED, "the disease-free state is not fixed")
     point = [planner.pull(limit.flow.constant(f) if problem.derived else f) for f in threshold.point]
     blocks = matrices.components(threshold.block)
     members = [threshold.infected[k] for k in blocks[0]]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from episym.errors import BudgetError, CertificateError, UndecidedError
 from episym.kernel.flow import Dynamics, is_affine
 from episym.kernel.region import Region
 from episym.kernel.rules.base import Limit
-from episym.kernel.rules.table import RULES
+from episym.kernel.rules.table import apply_rule
 from episym.kernel.signs import NONNEGATIVE, POSITIVE
 from episym.kernel.steps import Goal, Sign, Step, UnprovedError
 from episym.prover.decision import Seeker
@@ -23,9 +23,7 @@ from episym.prover.sampling import Cloud
 from episym.prover.signs.search import Prover
 from episym.prover.witnesses.search import PointSearch
 from episym.structure.implied_compartments import implied_compartments
-
-if TYPE_CHECKING:
-    from episym.structure.study import Study
+from episym.structure.study import Study
 
 T = TypeVar("T")
 Terms = dict[Frac, Frac]  # a function of the states alone, such as S I/N, and its coefficient
@@ -96,7 +94,7 @@ class Planner(Seeker):
     def take(self, limit: Limit, step: Step, inner: Inner | None = None) -> Limit:
         """Apply a rule. `inner` argues on the subset that the rule raises, if any."""
         self.proofs.append(step)
-        deduction = RULES[step["rule"]](limit, step, self)
+        deduction = apply_rule(limit, step, self)
         if deduction.subset is not None:
             assert inner is not None
             inner(deduction.subset, deduction.goals)

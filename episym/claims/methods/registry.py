@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from episym.algebra import budget, matrices
 from episym.algebra.matrices import Matrix
@@ -24,9 +24,8 @@ from episym.kernel.flow import Dynamics
 from episym.kernel.kinds import longrun
 from episym.kernel.rules.base import Limit
 from episym.kernel.steps import Sign, Step
-
-if TYPE_CHECKING:
-    from episym.structure.study import Study
+from episym.status import Reason
+from episym.structure.study import Study
 
 
 def plan(study: Study, flow: Dynamics) -> list[Any]:
@@ -86,13 +85,13 @@ class _Search:
         for method in methods:
             if after := planner.trying(method):
                 return after
-        raise UndecidedError("no-function", "no Lyapunov or Dulac function of the known families was found")
+        raise UndecidedError(Reason.NO_FUNCTION, "no Lyapunov or Dulac function of the known families was found")
 
     def _any(self, limit: Limit, steps: Iterable[Step]) -> Limit:
         for step in steps:
             if after := self.planner.trying(partial(self._take, limit, step)):
                 return after
-        raise UndecidedError("no-function", "no candidate serves")
+        raise UndecidedError(Reason.NO_FUNCTION, "no candidate serves")
 
     def _first(self, limit: Limit, steps: Iterable[Step], known: Sequence[int]) -> Limit:
         """The first step that serves, and then the states that are not `known` from it."""
@@ -125,7 +124,7 @@ class _Search:
             shape.bottom for i in self.members for shape in planner.terms[i] if len(planner.states_in(shape.bottom)) > 1
         }
         if len(shared) > 1 or (shared and len(self.members) > 3):
-            raise UndecidedError("no-function", "neither family fits incidence over several totals")
+            raise UndecidedError(Reason.NO_FUNCTION, "neither family fits incidence over several totals")
         return chain(self._volterra(dict(enumerate(planner.terms))), quadratic.candidates(planner, self.members))
 
     def trapped(self, limit: Limit) -> Limit:
@@ -142,7 +141,7 @@ class _Search:
         first = next((b for b in blocks if any(members[k] in self.infected for k in b)), [])
         source = planner.core((members[k] for k in first), planner.field)
         if source in ([], members):
-            raise UndecidedError("no-function", "no part of the model drives the rest")
+            raise UndecidedError(Reason.NO_FUNCTION, "no part of the model drives the rest")
         limit = _Search(planner, source).trapped(limit)
         rest, at_rest = [i for i in members if i not in source], {i: planner.star[i] for i in source}
         steps = volterra_sums(planner, rest, {i: fixing(planner, i, at_rest) for i in rest})

@@ -23,6 +23,7 @@ from episym.kernel.statement import Problem
 from episym.kernel.steps import Goal, Oracle, Sign, insist
 from episym.kernel.system import System
 from episym.kernel.threshold import Threshold
+from episym.status import Reason
 
 
 def second_derivative(system: System, w: Vector, v: Vector, at: Callable[[Frac], Frac]) -> Frac:
@@ -93,11 +94,11 @@ class NullVectors:
         acted = [k for k, radius in enumerate(radii) if slot in ring.within(radius)]
         acted = [k for k in acted if ring.within(radii[k]) <= ring.within(threshold.r0)] or acted
         if not acted:
-            raise UndecidedError("no-crossing", "R0 does not depend on the parameter")
+            raise UndecidedError(Reason.NO_CROSSING, "R0 does not depend on the parameter")
         leading = next((k for k in acted if radii[k] in threshold.branches), acted[0])
         self.radius, self.others = radii[leading], [r for k, r in enumerate(radii) if k != leading and r]
         if self.radius in self.others:
-            raise UndecidedError("not-simple", "zero is a multiple eigenvalue at R0 = 1")
+            raise UndecidedError(Reason.NOT_SIMPLE, "zero is a multiple eigenvalue at R0 = 1")
         rows, self.block, _ = threshold.parts[leading]
         # Where the radius of an irreducible block is one, those of its proper principal blocks are less.
         rest = matrices.submatrix(threshold.K, rows[1:])
@@ -126,7 +127,7 @@ class NullVectors:
         rows = matrices.apply(threshold.at, [system.jacobian[i] for i in hosts])
         rows = [*(row for k, row in enumerate(rows) if k not in implied), *map(list, self.laws)]
         if len(rows) != len(hosts) or not matrices.determinant(matrices.submatrix(rows, range(len(rows)), hosts)):
-            raise UndecidedError("not-simple", "zero is a multiple eigenvalue at R0 = 1")
+            raise UndecidedError(Reason.NOT_SIMPLE, "zero is a multiple eigenvalue at R0 = 1")
         sides = [[-matrices.dot(row, v)] for row in rows]
         for i, (value,) in zip(
             hosts, matrices.solve(matrices.submatrix(rows, range(len(rows)), hosts), sides), strict=True
@@ -141,10 +142,12 @@ def _require_freedom(problem: Problem, slot: int) -> None:
     given = [r for text in problem.claim.get("given", ()) for r in system.relations(text)]
     named = ring.within(*(system.convert(r.lhs - r.rhs) for r in given)).intersection(system.slots)
     if not named <= {*problem.threshold.free}:
-        raise UndecidedError("ill-posed", "a hypothesis names a state, but the direction depends on parameters alone")
+        raise UndecidedError(
+            Reason.ILL_POSED, "a hypothesis names a state, but the direction depends on parameters alone"
+        )
     others = {s: value for s, value in problem.values.items() if s != slot}
     if any(ring.substitute(matrices.dot(law, system.field), others) for law in problem.laws):
-        raise UndecidedError("not-simple", "zero is a multiple eigenvalue at R0 = 1")
+        raise UndecidedError(Reason.NOT_SIMPLE, "zero is a multiple eigenvalue at R0 = 1")
 
 
 def bifurcation(problem: Problem) -> Meaning:

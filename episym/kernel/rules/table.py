@@ -12,10 +12,15 @@ from episym.kernel.rules.persistence import check_persist, check_positive
 from episym.kernel.steps import Oracle, Sign, Step
 
 
+def apply_rule(limit: Limit, step: Step, oracle: Oracle) -> Deduction:
+    """Check one step, as a certificate writes it."""
+    return RULES[step["rule"]](limit, step, oracle)
+
+
 def deduce(limit: Limit, goals: Sequence[Sign], oracle: Oracle) -> Limit:
     """Follow the certificate's steps, and then require the goals."""
     while (step := oracle.choice())["rule"] != "end":
-        deduction = RULES[step["rule"]](limit, step, oracle)
+        deduction = apply_rule(limit, step, oracle)
         if deduction.subset is not None:
             deduce(deduction.subset, deduction.goals, oracle)
         limit = deduction.after

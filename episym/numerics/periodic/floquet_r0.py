@@ -16,6 +16,7 @@ from episym.algebra import budget, matrices
 from episym.errors import UndecidedError
 from episym.numerics.codegen import VectorField, derivative, positional, shared_system
 from episym.numerics.integrators.backends import Array, Options, integrate
+from episym.status import Reason
 
 _OPTIONS = Options(rtol=1e-13, max_steps=200_000)
 _ACCURACY = 2e-9  # relative; the growth rate must change sign within it
@@ -29,7 +30,7 @@ def _solve(field: Sequence[sp.Expr], p: Array, start: Array, times: Sequence[flo
     y, system = np.array(start, dtype=float, order="C"), shared_system(tuple(field), len(p))
     out = np.empty((*y.shape, len(times)))
     if integrate(system, [*map(str, system.y)], np.array(times), y, np.tile(p[:, None], y.shape[1]), out, _OPTIONS):
-        raise UndecidedError("integration", "the linearised equations could not be integrated over a period")
+        raise UndecidedError(Reason.INTEGRATION, "the linearised equations could not be integrated over a period")
     return out
 
 
@@ -79,7 +80,9 @@ class Invasion:
             F, V = np.reshape([np.broadcast_to(x, times.shape) for x in at(times, path[:k, 0], self.p)], (2, n, n, -1))
         for entry in (*F.reshape(n * n, -1), *-V[~np.eye(n, dtype=bool)]):
             if not entry.min() >= -1e-12 * np.abs(entry).max():
-                raise UndecidedError("negative-rate", "a rate of infection or of transfer is negative at some times")
+                raise UndecidedError(
+                    Reason.NEGATIVE_RATE, "a rate of infection or of transfer is negative at some times"
+                )
         F, V = np.reshape([path[k + distinct.index(x), 0, -1] / self.period for x in entries], (2, n, n))
         return F, V
 
@@ -96,7 +99,7 @@ class Invasion:
             end = _solve(field, np.r_[self.p, s], start, [0, self.period])[k:, :, -1]
             radius = _radius(end[:n] * np.exp(end[n] - end[n].max()))
             if not radius > 1e-250:
-                raise UndecidedError("integration", "the monodromy matrix is beyond the range of floating point")
+                raise UndecidedError(Reason.INTEGRATION, "the monodromy matrix is beyond the range of floating point")
             return float(end[n].max()) + math.log(radius)
 
         return growth
@@ -110,7 +113,9 @@ class Invasion:
         for block in matrices.components(((F != 0) | (V != 0)).tolist()):
             growth = self._growth(list(block))
             if growth(0.0) >= 0:
-                raise UndecidedError("no-exit", "the infected states do not empty when there are no new infections")
+                raise UndecidedError(
+                    Reason.NO_EXIT, "the infected states do not empty when there are no new infections"
+                )
             radii.append(_root(growth, averaged or 1.0) if F[np.ix_(block, block)].any() else 0.0)
         return max(radii), averaged
 
@@ -126,8 +131,8 @@ def _root(growth: Callable[[float], float], guess: float) -> float:
     while (gap(far := near + side * width) > 0) == (side > 0):
         near, width = far, 2 * width
         if abs(far) > _WIDEST:
-            raise UndecidedError("integration", "R0 is zero, or beyond the range of floating point")
+            raise UndecidedError(Reason.INTEGRATION, "R0 is zero, or beyond the range of floating point")
     x = brentq(gap, near, far, xtol=1e-12)
     if not gap(x - _ACCURACY) > 0 > gap(x + _ACCURACY):
-        raise UndecidedError("integration", "the multipliers are too insensitive to give R0 to eight digits")
+        raise UndecidedError(Reason.INTEGRATION, "the multipliers are too insensitive to give R0 to eight digits")
     return math.exp(x)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial, reduce
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from flint import fmpq
@@ -17,6 +17,7 @@ from episym.algebra.fraction import Frac, total
 from episym.algebra.matrices import Matrix
 from episym.errors import CertificateError
 from episym.kernel import signs
+from episym.kernel.codec import Codec
 from episym.kernel.region import Region
 from episym.kernel.rounded import Spectrum, ZeroInBox, independent
 from episym.kernel.signs import ANY, NEGATIVE, NONNEGATIVE, NONZERO, OPERATORS, POSITIVE, ZERO
@@ -25,11 +26,26 @@ from episym.kernel.steps import Goal, Sign, Step, advance, holds_on_cells
 from episym.prover.sampling import Cloud
 from episym.prover.signs import amgm, substitutions, tangents
 from episym.prover.signs.block_bases import Basis, splitting_basis
-
-if TYPE_CHECKING:
-    from episym.prover.signs.search import Found, Prover
+from episym.prover.signs.substitutions import Substitution
 
 Done = frozenset[object]
+Found = list[Step] | None
+
+
+class Searcher(Protocol):
+    """What these rules need of the search, which they call again on what is left to prove."""
+
+    codec: Codec
+
+    def search(self, region: Region, goal: Goal, effort: int, done: Done) -> Found: ...
+
+    def follow(self, region: Region, goal: Goal, move: Substitution, effort: int, done: Done) -> Found: ...
+
+    def conditions(self, region: Region, goals: Iterator[Sign], effort: int, done: Done) -> list[Found] | None: ...
+
+    def once(self, key: tuple[object, ...], compute: Callable[[], object]) -> object: ...
+
+    def ratios(self, region: Region) -> frozenset[int]: ...
 
 
 def fractions(goal: Goal) -> list[Frac]:
@@ -42,7 +58,7 @@ def fractions(goal: Goal) -> list[Frac]:
     return [*matrices.entries(goal.matrix), *(goal.exact if isinstance(goal, Spectrum) else ())]
 
 
-def close(prover: Prover, region: Region, goal: Goal, effort: int, done: Done) -> Found:
+def close(prover: Searcher, region: Region, goal: Goal, effort: int, done: Done) -> Found:
     if isinstance(goal, Sign):
         return next((p for p in _sign(prover, region, goal, effort, done) if p is not None), None)
     if isinstance(goal, Stable | Unstable):
@@ -66,7 +82,7 @@ def _blocks(region: Region, matrix: Matrix) -> tuple[Basis | None, list[Matrix]]
     return basis, [block for _, block in blocks_of(in_basis(matrix, basis))]
 
 
-def _conditions(prover: Prover, region: Region, block: Matrix, test: str) -> Iterator[Sign]:
+def _conditions(prover: Searcher, region: Region, block: Matrix, test: str) -> Iterator[Sign]:
     """Each condition is expanded once, and only if the earlier ones have proofs."""
     known = prover.once(("conditions", region, tuple(matrices.entries(block)), test), list)
     assert isinstance(known, list)
@@ -76,7 +92,7 @@ def _conditions(prover: Prover, region: Region, block: Matrix, test: str) -> Ite
         yield condition
 
 
-def _stable(prover: Prover, region: Region, blocks: list[Matrix], effort: int, done: Done) -> Step | None:
+def _stable(prover: Searcher, region: Region, blocks: list[Matrix], effort: int, done: Done) -> Step | None:
     parts = []
     for block in blocks:
         metzler = all(region.shows(entry, NONNEGATIVE) for entry in off_diagonal(block))
@@ -88,7 +104,7 @@ def _stable(prover: Prover, region: Region, blocks: list[Matrix], effort: int, d
     return {"rule": "stable", "blocks": parts}
 
 
-def _unstable(prover: Prover, region: Region, blocks: list[Matrix], effort: int, done: Done) -> Step | None:
+def _unstable(prover: Searcher, region: Region, blocks: list[Matrix], effort: int, done: Done) -> Step | None:
     for index, block in sorted(enumerate(blocks), key=lambda pair: len(pair[1])):
         for condition in conditions(region, block, "routh"):
             if proofs := prover.conditions(region, iter([Sign(condition.f, NEGATIVE)]), effort, done):
@@ -96,7 +112,7 @@ def _unstable(prover: Prover, region: Region, blocks: list[Matrix], effort: int,
     return None
 
 
-def _enclosures(prover: Prover, region: Region, goal: ZeroInBox) -> Iterator[Step]:
+def _enclosures(prover: Searcher, region: Region, goal: ZeroInBox) -> Iterator[Step]:
     """The printed figures themselves, and then a zero that Newton's method finds from them."""
     ring, slots = region.ring, list(goal.box)
     figures = [centre for centre, _ in goal.box.values()]
@@ -129,7 +145,7 @@ def _enclosures(prover: Prover, region: Region, goal: ZeroInBox) -> Iterator[Ste
                 }
 
 
-def _sign(prover: Prover, region: Region, goal: Sign, effort: int, done: Done) -> Iterator[Found]:
+def _sign(prover: Searcher, region: Region, goal: Sign, effort: int, done: Done) -> Iterator[Found]:
     """Proof attempts, cheapest first."""
     core, mask, codec = region.core(goal.f), goal.mask, prover.codec
     if len(core.slots) <= 1 and core.size <= 200 and holds_on_cells(region, core, mask):
@@ -173,14 +189,14 @@ def _sign(prover: Prover, region: Region, goal: Sign, effort: int, done: Done) -
     yield from _splits(prover, region, goal, core, effort, done)
 
 
-def _boundaries(prover: Prover, region: Region, goal: Sign, core: Frac, effort: int, done: Done) -> Iterator[Found]:
+def _boundaries(prover: Searcher, region: Region, goal: Sign, core: Frac, effort: int, done: Done) -> Iterator[Found]:
     """Only strictness is missing: treat apart the face where a variable vanishes."""
     weak = [slot for slot in sorted(core.slots) if region.variable_sign(slot) == NONNEGATIVE]
     if weak:
         yield prover.follow(region, goal, substitutions.split(Frac.variable(weak[0]), by_sign=False), effort, done)
 
 
-def _contradictions(prover: Prover, region: Region) -> Iterator[Found]:
+def _contradictions(prover: Searcher, region: Region) -> Iterator[Found]:
     """Show the opposite of a fact."""
     for poly, mask in region.facts.items():
         for side in (POSITIVE, NEGATIVE):
@@ -193,7 +209,7 @@ def _contradictions(prover: Prover, region: Region) -> Iterator[Found]:
                     yield [{"rule": "have", "that": prover.codec.encode(target), "sign": sign, "proof": proof}]
 
 
-def by_tangents(prover: Prover, region: Region, goal: Sign, done: Done) -> Found:
+def by_tangents(prover: Searcher, region: Region, goal: Sign, done: Done) -> Found:
     """Use of each exponential and logarithm only that it lies on one side of a tangent."""
     if "tangents" in done or region.changes:
         return None
@@ -206,7 +222,7 @@ def by_tangents(prover: Prover, region: Region, goal: Sign, done: Done) -> Found
     return None
 
 
-def by_contradiction(prover: Prover, region: Region, goal: Goal, f: Frac, effort: int, done: Done) -> Found:
+def by_contradiction(prover: Searcher, region: Region, goal: Goal, f: Frac, effort: int, done: Done) -> Found:
     """If the goal is one factor of a product with a known sign, its wrong sign gives the other factors theirs.
 
     Likewise if it divides all but one term of an equation, as 1 - x does in (a y + b z) (1 - x) = g x.
@@ -229,7 +245,7 @@ def _open_factors(region: Region, core: Frac) -> list[Frac]:
     return sorted(factors, key=lambda poly: poly.size)
 
 
-def by_factors(prover: Prover, region: Region, goal: Sign, effort: int, done: Done) -> Found:
+def by_factors(prover: Searcher, region: Region, goal: Sign, effort: int, done: Done) -> Found:
     """Settle the sign of the smallest open factor as a lemma, which leaves the others in their variables."""
     factors = _open_factors(region, goal.f) if goal.f.size <= 20_000 and goal.mask != ZERO else []
     if not factors or (len(factors) == 1 and goal.mask != NONZERO) or ("factor", poly := factors[0]) in done:
@@ -243,7 +259,7 @@ def by_factors(prover: Prover, region: Region, goal: Sign, effort: int, done: Do
     return None
 
 
-def _squares(prover: Prover, region: Region, core: Frac, head: Step, effort: int, done: Done) -> Iterator[Found]:
+def _squares(prover: Searcher, region: Region, core: Frac, head: Step, effort: int, done: Done) -> Iterator[Found]:
     """Complete the square in a variable: 4 A (A y^2 + B y + C) = (2 A y + B)^2 + 4 A C - B^2."""
     tried = 0
     for slot in sorted(core.slots, key=lambda s: (not region.variable_sign(s) & NEGATIVE, core.degree(s))):
@@ -264,7 +280,7 @@ def _squares(prover: Prover, region: Region, core: Frac, head: Step, effort: int
                 yield [{**head, "terms": [prover.codec.encode(square)], "rest": proof}]
 
 
-def _polya(prover: Prover, region: Region, core: Frac, head: Step) -> Iterator[Found]:
+def _polya(prover: Searcher, region: Region, core: Frac, head: Step) -> Iterator[Found]:
     """Multiply by powers of the sum of the variables (Pólya 1928), and try AM-GM again on the first."""
     mask, plain = signs.MASKS[head["sign"]], total(map(Frac.variable, core.slots))
     base = plain if _is_homogeneous(core) and region.shows(plain, POSITIVE) else plain + 1
@@ -280,15 +296,13 @@ def _polya(prover: Prover, region: Region, core: Frac, head: Step) -> Iterator[F
         multiplier *= base
 
 
-def _splits(prover: Prover, region: Region, goal: Sign, core: Frac, effort: int, done: Done) -> Iterator[Found]:
+def _splits(prover: Searcher, region: Region, goal: Sign, core: Frac, effort: int, done: Done) -> Iterator[Found]:
     """Separate the signs of a variable, or its zero from the rest."""
     slots = [slot for slot in sorted(core.slots) if not region.ring.is_number(Frac.variable(slot))]
     for slot in slots:
         x, mask = Frac.variable(slot), region.variable_sign(slot)
         if mask & NEGATIVE:
-            move = (
-                substitutions.split(x, by_sign=True) if mask & POSITIVE else substitutions.Substitution((0,), slot, -x)
-            )
+            move = substitutions.split(x, by_sign=True) if mask & POSITIVE else Substitution((0,), slot, -x)
             yield prover.follow(region, goal, move, effort, done)
             return
     if weak := [slot for slot in slots if region.variable_sign(slot) == NONNEGATIVE]:
@@ -302,7 +316,7 @@ def _gaps(region: Region, core: Frac) -> list[Frac]:
     return [a - b for k, a in enumerate(points) for b in points[:k]] if len(points) <= 4 else []
 
 
-def _by_orders(prover: Prover, region: Region, goal: Sign, gaps: list[Frac], done: Done) -> Found:
+def _by_orders(prover: Searcher, region: Region, goal: Sign, gaps: list[Frac], done: Done) -> Found:
     """Split into every order of the variables; in each, their differences become the new variables."""
     if not gaps:
         return None

@@ -25,9 +25,9 @@ from episym.kernel.spectra import Stable
 from episym.kernel.steps import Goal, Sign, Step, advance, unfold
 from episym.prover.sampling import Cloud, scatter, signed
 from episym.prover.signs import closing_rules, substitutions
+from episym.prover.signs.closing_rules import Found
 from episym.prover.signs.substitutions import Substitution
-
-Found = list[Step] | None
+from episym.status import Reason
 
 EFFORTS = 5
 _DEPTH, _BRANCHES, _SMALL = 60, 5, 3_000
@@ -70,7 +70,7 @@ class Prover:
         except (ZeroDivisionError, RecursionError):
             return None
         except BudgetError as error:
-            if error.reason == "time":
+            if error.reason == Reason.TIME:
                 raise
             return None
 

@@ -11,7 +11,7 @@ from episym.report.document import Equations, Formula, Notation, Paragraph, chai
 from episym.report.proofs.narrative import nodes as told
 from episym.report.proofs.signs import Teller, led, symbols_in
 from episym.report.proofs.statement import monic, prose
-from episym.report.sections.common import packed
+from episym.report.prose import packed
 
 Narrator = Callable[[Verdict, Teller], list[Any]]
 

@@ -14,7 +14,7 @@ from episym.report.proofs.narrative import nodes as told
 from episym.report.proofs.narrative.forms import times
 from episym.report.proofs.signs import Teller, symbols_in
 from episym.report.proofs.statement import prose
-from episym.report.sections.common import packed, stop
+from episym.report.prose import packed, stop
 
 _SHORT_VECTOR = 120  # operations in the weights of a function that is written out
 _SHORT_PROOF = 600  # nodes in all the formulas of a side condition that is proved in print

@@ -28,7 +28,7 @@ from episym.report.language import Phrases
 from episym.report.proofs.narrative import nodes as told
 from episym.report.proofs.narrative.forms import free_stem
 from episym.report.proofs.statement import prose
-from episym.report.sections.common import R0
+from episym.report.prose import R0
 
 MOST_CASES = 12
 MOST_LISTED = 12

@@ -14,11 +14,11 @@ from episym.kernel.statement import last_digit
 from episym.model.grammar import parse, parse_relations
 from episym.model.relation import Relation
 from episym.prover.verdict import Verdict
+from episym.report import prose as common
 from episym.report.document import Chain, Code, Equations, Formula, Inline, Notation, Paragraph, chain, flatten
 from episym.report.language import Phrases
 from episym.report.proofs.narrative.longrun import state_space
-from episym.report.sections import common
-from episym.report.sections.common import sentences
+from episym.report.prose import sentences
 from episym.report.sections.model import joined
 
 _FIGURE = re.compile(r"[-+−\d.eEj ]*\.[-+−\d.eEj ]*")

@@ -10,8 +10,9 @@ from episym.report.document import Code, Equations, Notation, chain
 from episym.report.language import Phrases
 from episym.report.proofs.functions import chosen_functions
 from episym.report.proofs.statement import statement
-from episym.report.sections.common import R0, packed, sentences
+from episym.report.prose import R0, packed, sentences
 from episym.report.sections.model import joined
+from episym.status import Status
 from episym.theorems.certificates.check import Check, Setting
 
 
@@ -74,7 +75,7 @@ def check_blocks(result: Check, say: Phrases) -> list[Any]:
     if claim is None or setting is None:
         return [say("certified.invalid", reason=result.message)]
     model = {"model": {"functions": setting.functions}}
-    verdict = Verdict(claim["id"], claim["kind"], "proved", claim, setting.hypotheses, certificate=model)
+    verdict = Verdict(claim["id"], claim["kind"], Status.PROVED, claim, setting.hypotheses, certificate=model)
     return [
         say(f"certified.{result.verdict}", id=claim["id"]),
         _model(setting, say),

@@ -7,7 +7,7 @@ from episym.analysis.continuation.diagram import BifurcationDiagram, Branch
 from episym.analysis.continuation.regimes import Regime, RegimeMap
 from episym.report.document import Table
 from episym.report.language import Phrases
-from episym.report.sections.common import R0, sentences
+from episym.report.prose import R0, sentences
 
 
 def _stable_ranges(branch: Branch) -> list[tuple[float, float]]:

@@ -10,7 +10,7 @@ from episym.report.formulas.latex import all_names
 from episym.report.formulas.page_width import fresh_names
 from episym.report.language import Phrases
 from episym.report.proofs.statement import headline, method
-from episym.report.sections.common import Glossary, coordinates, packed, sentences, stop, where
+from episym.report.prose import Glossary, coordinates, packed, sentences, stop, where
 from episym.report.sections.model import joined
 
 

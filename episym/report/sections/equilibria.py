@@ -8,7 +8,7 @@ import sympy as sp
 from episym.analysis.equilibria.results import Equilibria, Equilibrium
 from episym.report.document import Formula, Inline, Items, Notation, Section, Table
 from episym.report.language import Phrases
-from episym.report.sections.common import sentences
+from episym.report.prose import sentences
 
 _COLUMNS = 4
 

@@ -11,7 +11,7 @@ from episym.fitting.results import Fit
 from episym.model.model import Internals
 from episym.report.document import Emphasis, Inline, Items, Notation, Paragraph, Table, chain
 from episym.report.language import Phrases
-from episym.report.sections.common import R0, sentences
+from episym.report.prose import R0, sentences
 
 FitResult = Fit | Comparison | PeriodFits
 

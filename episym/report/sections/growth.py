@@ -8,7 +8,7 @@ from episym.analysis.growth import GrowthRate, LogisticPeak
 from episym.analysis.identifiability import Identifiability
 from episym.report.document import Chain, Equations, Notation, chain, display
 from episym.report.language import Phrases
-from episym.report.sections.common import sentences
+from episym.report.prose import sentences
 from episym.report.sections.identifiability import identifiability_blocks
 from episym.report.sections.model import joined
 

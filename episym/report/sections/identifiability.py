@@ -5,7 +5,7 @@ from typing import Any
 from episym.analysis.identifiability import Identifiability
 from episym.report.document import Items
 from episym.report.language import Phrases
-from episym.report.sections.common import reason, sentences
+from episym.report.prose import reason, sentences
 
 
 def identifiability_blocks(result: Identifiability, say: Phrases) -> list[Any]:

@@ -7,7 +7,7 @@ import sympy as sp
 from episym.analysis.equilibria.results import Hurwitz, Linearisation
 from episym.report.document import Equations, Notation, Section, chain, display
 from episym.report.language import Phrases
-from episym.report.sections.common import Glossary, packed
+from episym.report.prose import Glossary, packed
 
 J = Notation(r"\mathbf{J}")
 

@@ -15,7 +15,7 @@ from episym.model.relation import Relation
 from episym.report.document import Chain, Equations, Formula, Notation, Paragraph, Ref, Section, Table, chain
 from episym.report.flow_diagram.layout import lay_out
 from episym.report.language import Phrases
-from episym.report.sections.common import sentences
+from episym.report.prose import sentences
 
 SYSTEM, DIAGRAM, VALUES = "model-system", "model-flows", "model-values"
 

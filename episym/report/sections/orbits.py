@@ -7,7 +7,7 @@ from episym.analysis.periodic.orbits import Orbit
 from episym.analysis.periodic.stroboscope import Stroboscopic
 from episym.report.document import Table
 from episym.report.language import Phrases
-from episym.report.sections.common import sentences
+from episym.report.prose import sentences
 
 
 def _multiplier(z: complex, largest: float) -> str:

@@ -9,8 +9,8 @@ from episym.report.document import Chain, Notation, Section, Table, Theorem, dis
 from episym.report.formulas.latex import all_names
 from episym.report.formulas.page_width import fresh_names
 from episym.report.language import Phrases
+from episym.report.prose import R0, Glossary, packed, reason, sentences, stop, where
 from episym.report.sections import seasons
-from episym.report.sections.common import R0, Glossary, packed, reason, sentences, stop, where
 from episym.report.sections.model import joined
 
 # In bold, since V and K are often a model's own names.

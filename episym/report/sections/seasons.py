@@ -16,7 +16,8 @@ from episym.report.language import Phrases
 from episym.report.proofs import local, longrun
 from episym.report.proofs.signs import Teller, led
 from episym.report.proofs.statement import prose
-from episym.report.sections.common import packed, reason, sentences
+from episym.report.prose import packed, reason, sentences
+from episym.status import Reason
 from episym.theorems.certificates.check import Check
 from episym.theorems.results import Analysis
 from episym.theorems.verify import Verification
@@ -43,7 +44,7 @@ def is_seasonal(result: Any) -> bool:
 def without_equilibria(analysis: Analysis) -> Analysis:
     """The analysis without what it could only have said of an autonomous model."""
     theorems = (v for v in analysis.theorems if v.verdict != "undecided" or v.statement.get("at") != "endemic")
-    gaps = (gap for gap in analysis.gaps if gap.part not in ("endemic", "equilibria") and gap.reason != "periodic")
+    gaps = (gap for gap in analysis.gaps if gap.part not in ("endemic", "equilibria") and gap.reason != Reason.PERIODIC)
     return replace(analysis, theorems=tuple(theorems), gaps=tuple(gaps), endemic=None, equilibria=None)
 
 

@@ -8,7 +8,7 @@ from episym.analysis.sensitivity.results import Control, CriticalValue, Elastici
 from episym.prover.verdict import Verdict
 from episym.report.document import Chain, Equations, Inline, Notation, Paragraph, Section, Table, chain, display
 from episym.report.language import Phrases
-from episym.report.sections.common import R0, Glossary, packed, reason, sentences, stop, where
+from episym.report.prose import R0, Glossary, packed, reason, sentences, stop, where
 from episym.report.sections.model import joined
 
 ControlResult = Control | CriticalValue | Elasticities | Elasticity | Impact

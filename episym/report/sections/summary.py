@@ -8,14 +8,15 @@ from episym.report.document import Emphasis, Inline, Items, Paragraph, Ref, Sect
 from episym.report.language import Phrases
 from episym.report.proofs.argument import argument
 from episym.report.proofs.statement import headline, method, statement
-from episym.report.sections.common import R0, Glossary, coordinates, packed, reason, sentences, where
+from episym.report.prose import R0, Glossary, coordinates, packed, reason, sentences, where
 from episym.report.sections.equilibria import equilibria_lead, equilibria_tables
 from episym.report.sections.model import joined
 from episym.report.sections.r0 import assumed, formula_blocks, value
 from episym.report.sections.theorems import grouped
+from episym.status import Reason
 from episym.theorems.results import Analysis, Gap
 
-_ILL_POSED = ("unbounded", "singular-limit", "discontinuous")
+_ILL_POSED = (Reason.UNBOUNDED, Reason.SINGULAR_LIMIT, Reason.DISCONTINUOUS)
 
 
 def outcome(verdict: Verdict, say: Phrases, *, explained: bool = False) -> Inline:
@@ -66,7 +67,7 @@ def r0_brief(r0: ReproductionNumber, say: Phrases) -> list[Any]:
 def brief(analysis: Analysis, say: Phrases) -> list[Any]:
     """The results without their proofs."""
     free, points, laws = analysis.disease_free, analysis.equilibria, analysis.conservation_laws
-    shared = analysis.r0.reason if analysis.r0.reason not in ("time", "size") else None
+    shared = analysis.r0.reason if analysis.r0.reason not in (Reason.TIME, Reason.SIZE) else None
     unvalued = points is None and analysis.model.autonomous and not analysis.model.values
     chosen = free.chosen if free and analysis.infected else None
     facts = sentences(

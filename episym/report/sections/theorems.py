@@ -9,7 +9,7 @@ from episym.report.document import Items, Ref, Section, Theorem
 from episym.report.language import Phrases
 from episym.report.proofs.argument import argument
 from episym.report.proofs.statement import headline, statement
-from episym.report.sections.common import reason
+from episym.report.prose import reason
 from episym.report.sections.r0 import assumed
 from episym.theorems.results import Analysis
 

@@ -13,6 +13,7 @@ from episym.report.proofs.argument import argument
 from episym.report.proofs.statement import method, statement
 from episym.report.sections.model import model_section
 from episym.report.sections.theorems import verdict_block
+from episym.status import Status
 from episym.theorems.verify import Verification
 
 
@@ -34,7 +35,7 @@ def _notes(verdict: Verdict, say: Phrases) -> list[Paragraph | None]:
 
 def _tally(result: Verification, say: Phrases) -> Paragraph:
     counts = Counter(verdict.verdict for verdict in result)
-    parts = [say(f"claims.{key}", count=counts[key]) for key in ("proved", "refuted", "undecided") if counts[key]]
+    parts = [say(f"claims.{key}", count=counts[key]) for key in Status if counts[key]]
     return say("claims.tally", count=len(result), parts=parts)
 
 

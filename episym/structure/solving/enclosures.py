@@ -11,6 +11,7 @@ from episym.algebra import balls, budget, matrices
 from episym.algebra.fraction import Frac
 from episym.algebra.ring import Ring
 from episym.errors import UndecidedError
+from episym.status import Reason
 
 BITS = 512
 
@@ -52,7 +53,7 @@ class Located:
                 return 0
         elif ball.is_finite() and self.ring.is_zero(f):
             return 0
-        raise UndecidedError("unsolved", "a number at an equilibrium could not be told from zero")
+        raise UndecidedError(Reason.UNSOLVED, "a number at an equilibrium could not be told from zero")
 
     def floats(self, slots: Sequence[int]) -> list[float]:
         return [float(self.ball(self.coordinates[slot]).real.mid()) for slot in slots]
@@ -67,11 +68,11 @@ def real_solutions(ring: Ring, values: Mapping[int, Frac], poly: Frac, slot: int
     try:
         roots = acb_poly([balls.enclose(ring, c) for c in poly.coefficients(slot)]).roots(tol=2.0 ** (-BITS // 2))
     except ValueError:
-        raise UndecidedError("unsolved", "the roots of a polynomial could not be separated") from None
+        raise UndecidedError(Reason.UNSOLVED, "the roots of a polynomial could not be separated") from None
     for root in roots:
         if root.imag.contains(0):
             if sum(root.conjugate().overlaps(other) for other in roots) > 1:
-                raise UndecidedError("unsolved", "the roots of a polynomial could not be separated")
+                raise UndecidedError(Reason.UNSOLVED, "the roots of a polynomial could not be separated")
             yield Located(ring, values, {slot: root.real})
 
 

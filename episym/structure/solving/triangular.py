@@ -16,6 +16,7 @@ from episym.algebra import balls, budget
 from episym.algebra.fraction import ZERO, Frac, product, total
 from episym.algebra.ring import Ring
 from episym.errors import UndecidedError
+from episym.status import Reason
 
 _BITS = 512
 
@@ -77,7 +78,7 @@ class Solver:
         elif len(polys) <= 1:
             yield part
         elif self._linear and len(set(part.free) & set().union(*(p.slots for p in polys))) > 1:
-            raise UndecidedError("unsolved", "the equilibrium equations do not reduce to one polynomial")
+            raise UndecidedError(Reason.UNSOLVED, "the equilibrium equations do not reduce to one polynomial")
         else:
             yield from self._lower(part)
 
@@ -148,7 +149,7 @@ class Solver:
         present = [slot for slot in part.free if any(f.degree(slot) for f in part.equations)]
         tries = sum(str(self.ring.meanings[slot]).startswith("#sum") for slot in (*part.free, *part.values))
         if tries > 2 or len(part.equations) < len(present):
-            raise UndecidedError("unsolved", "the equilibrium equations do not reduce to one polynomial")
+            raise UndecidedError(Reason.UNSOLVED, "the equilibrium equations do not reduce to one polynomial")
         slot = self.ring.slot(f"#sum{tries}")
         form = total(Frac.variable(s) * (3 + 4 * tries) ** k for k, s in enumerate(present)) - Frac.variable(slot)
         part = replace(part, equations=(*part.equations, form), free=(*part.free, slot))

@@ -23,6 +23,7 @@ from episym.model.grammar import unspecified
 from episym.model.relation import Relation, default_positivity
 from episym.model.result import Result
 from episym.model.symbols import ARGUMENT
+from episym.status import Reason
 
 Table = Mapping[sp.Symbol, sp.Expr]
 
@@ -75,12 +76,12 @@ class Check(Result):
 def certify(certificate: Any, budget: float) -> Check:
     """Validate JSON data within `budget` seconds."""
     try:
-        with limits.limit(budget):
+        with limits.whole(budget):
             problem = checker.validate(certificate)
             _insist_readable(problem)
             return Check(True, certificate["verdict"], problem.claim, _setting(problem, certificate))
     except BudgetError as error:
-        cure = ". Allow a larger budget" if error.reason == "time" else ""
+        cure = ". Allow a larger budget" if error.reason == Reason.TIME else ""
         return Check(False, message=f"it could not be checked, as {error}{cure}")
     except CertificateError as error:
         return Check(False, message=str(error))

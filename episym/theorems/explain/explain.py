@@ -1,9 +1,12 @@
 """What is added to a verdict that is not "proved": a correction and its cause, or a condition and a repair."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from episym.algebra import budget
 from episym.analysis.bifurcations.sotomayor import corrected
+from episym.claims.decide import ruled
 from episym.prover.decision import Ruling
 from episym.prover.verdict import Verdict
 from episym.structure.context import Context
@@ -13,6 +16,13 @@ from episym.theorems.explain.repairs import Repairer, is_repairable, needed_sign
 
 _SHARE = 0.45
 _MOST_SECONDS = 6.0
+
+
+def decide_and_explain(
+    context: Context, claim: Mapping[str, Any], *, explain: bool = True, refute: bool = True
+) -> Verdict:
+    verdict, outcome = ruled(context, claim, refute=refute)
+    return explained(context, verdict, outcome) if explain and verdict.verdict != "proved" else verdict
 
 
 def explained(context: Context, verdict: Verdict, outcome: Ruling) -> Verdict:

@@ -10,6 +10,7 @@ import sympy as sp
 
 from episym.algebra import budget
 from episym.algebra.fraction import Frac
+from episym.claims.decide import ruling_on
 from episym.errors import EpisymError
 from episym.kernel.signs import NONZERO
 from episym.prover import sampling
@@ -52,7 +53,7 @@ class FailedClaim:
 
     def decide(self, **changes: Any) -> Ruling:
         budget.check()
-        return self.context.workshop.decide({**self.claim, **changes})
+        return ruling_on(self.context, {**self.claim, **changes})
 
     def proves(self, **changes: Any) -> bool:
         return self.decide(**changes).verdict == "proved"

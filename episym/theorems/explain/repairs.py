@@ -14,7 +14,7 @@ import sympy as sp
 
 from episym.algebra import budget, matrices
 from episym.algebra.fraction import Frac
-from episym.claims.decide import is_private, open_facts
+from episym.claims.decide import decide, is_private, open_facts
 from episym.kernel.region import Fact
 from episym.kernel.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, OPERATORS, POSITIVE, ZERO, flip
 from episym.kernel.spectra import Stable, Unstable
@@ -65,7 +65,7 @@ def needed_signs(context: Context, claim: Mapping[str, Any], outcome: Ruling) ->
     stated = [r for text in claim.get("given", ()) for r in context.system.relations(text)]
     signs = tuple(sign for sign in with_needed_signs(context.model)[1] if sign not in stated)
     repaired = {**claim, "given": _with(claim, *signs)}
-    return signs if signs and context.decide(repaired, explain=False).verdict == "proved" else ()
+    return signs if signs and decide(context, repaired).verdict == "proved" else ()
 
 
 class Repairer:
@@ -200,7 +200,7 @@ class Repairer:
             if strict and candidate.op in _STRICT and candidate in exact:
                 continue  # a strict conclusion fails on the border of where it holds
             with optional(0.6 if budget.remaining() > _HURRIED else 1):
-                trial = self.context.decide({**claim, "given": _with(claim, candidate)}, explain=False)
+                trial = decide(self.context, {**claim, "given": _with(claim, candidate)})
                 if trial.verdict == "proved":
                     return (candidate,)
                 failures += [self.failed.at(trial.witness)] if trial.witness else []

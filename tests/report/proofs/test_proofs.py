@@ -8,6 +8,7 @@ import sympy as sp
 
 import episym
 from episym.algebra import budget
+from episym.claims.decide import holds
 from episym.kernel.checker import KINDS
 from episym.model.relation import Relation
 from episym.prover.verdict import Verdict
@@ -21,6 +22,7 @@ from episym.report.render.files import compile_latex
 from episym.report.render.latex import render_latex
 from episym.report.render.text import render_text
 from episym.structure.study import study
+from episym.theorems.explain.explain import decide_and_explain
 
 EN = Phrases("en")
 a, b, c, d, beta, x = sp.symbols("a b c d beta x")
@@ -55,7 +57,7 @@ WRONG = {"kind": "jacobian", "at": "disease-free", "value": [["-b", "d + beta"],
 
 def decide(claim, model="sis_one_city"):
     with budget.limit(20):
-        return study(episym.load(model)).decide({"id": "claim", **claim})
+        return decide_and_explain(study(episym.load(model)), {"id": "claim", **claim})
 
 
 @cache
@@ -134,7 +136,7 @@ def test_a_long_polynomial_is_described():
 def test_new_variables_avoid_the_models_names():
     u, u_1 = sp.symbols("u u_1")
     model = episym.Model({x: u - u_1 * x}, assume=["u > u_1"])
-    verdict = study(model).holds("u^3 + u > u_1^3 + u_1*u/(u + 1)")
+    verdict = holds(study(model), "u^3 + u > u_1^3 + u_1*u/(u + 1)")
     written = text(argument(verdict, EN))
     assert verdict.verdict == "proved" and "v_1" in written
 

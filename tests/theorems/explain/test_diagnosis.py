@@ -6,6 +6,7 @@ import pytest
 import sympy as sp
 
 import episym
+from episym.claims.decide import decide
 from episym.errors import BudgetError
 from episym.report.language import Phrases, placeholders
 from episym.structure.study import study
@@ -131,4 +132,4 @@ def test_a_diagnosis_that_fails_keeps_the_verdict(monkeypatch):
 def test_nothing_is_explained_unless_it_is_wanted_and_needed(monkeypatch):
     monkeypatch.setattr(explain, "explained", None)
     assert episym.verify(SIR, {"kind": "r0", "value": "b/(mu + g)"})[0].verdict == "proved"
-    assert study(SIR).decide({"id": "1", "kind": "r0", "value": "b"}, explain=False).discrepancy.correct is None
+    assert decide(study(SIR), {"id": "1", "kind": "r0", "value": "b"}).discrepancy.correct is None
