@@ -21,6 +21,7 @@ from episym.prover.verdict import Verdict
 from episym.report.document import Document, Equations, Notation, Section, chain
 from episym.report.language import Phrases
 from episym.report.prose import Glossary
+from episym.report.relations import joined
 from episym.report.sections import bifurcations, seasons, summary, verification
 from episym.report.sections.check import check_blocks
 from episym.report.sections.continuation import diagram_blocks, regime_blocks
@@ -30,7 +31,7 @@ from episym.report.sections.fits import FitResult, fit_blocks
 from episym.report.sections.growth import GrowthResult, growth_blocks
 from episym.report.sections.linearisation import hurwitz_blocks, linearisation_blocks, linearisation_section
 from episym.report.sections.misprints import misprint_blocks, misprint_sentence, misprints_section
-from episym.report.sections.model import joined, model_brief, model_section, written_last
+from episym.report.sections.model import model_brief, model_section, written_last
 from episym.report.sections.orbits import orbit_blocks, stroboscopic_blocks
 from episym.report.sections.r0 import next_generation_blocks, reproduction_section, root_variable
 from episym.report.sections.sensitivity import ControlResult, control_blocks, control_section

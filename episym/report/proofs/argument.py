@@ -12,13 +12,12 @@ import sympy as sp
 from episym.prover.verdict import Discrepancy, Verdict
 from episym.report.document import Chain, Formula, Notation, Paragraph, Ref, chain, dot, flatten
 from episym.report.language import Phrases, placeholders
-from episym.report.proofs import bifurcation, local, longrun
+from episym.report.proofs import bifurcation, local, longrun, seasons
 from episym.report.proofs.functions import chosen_functions
 from episym.report.proofs.narrative.signs import SECONDS, narrate
 from episym.report.proofs.signs import Teller, led
 from episym.report.proofs.statement import method, prose, reason
-from episym.report.sections import seasons
-from episym.report.sections.model import joined
+from episym.report.relations import joined
 
 NARRATORS: dict[str, local.Narrator] = {
     **local.NARRATORS,

@@ -19,7 +19,7 @@ from episym.report.document import Chain, Code, Equations, Formula, Inline, Nota
 from episym.report.language import Phrases
 from episym.report.proofs.narrative.longrun import state_space
 from episym.report.prose import sentences
-from episym.report.sections.model import joined
+from episym.report.relations import joined
 
 _FIGURE = re.compile(r"[-+−\d.eEj ]*\.[-+−\d.eEj ]*")
 

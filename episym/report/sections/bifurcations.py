@@ -10,7 +10,7 @@ from episym.report.language import Phrases
 from episym.report.proofs.bifurcation import CURVATURE, products
 from episym.report.proofs.statement import monic, reason
 from episym.report.prose import R0, Glossary, coordinates, packed, sentences, stop, where
-from episym.report.sections.model import joined
+from episym.report.relations import joined
 from episym.report.sections.theorems import verdict_block
 from episym.theorems.results import Analysis
 

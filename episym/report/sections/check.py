@@ -11,7 +11,7 @@ from episym.report.language import Phrases
 from episym.report.proofs.functions import chosen_functions
 from episym.report.proofs.statement import statement
 from episym.report.prose import R0, packed, sentences
-from episym.report.sections.model import joined
+from episym.report.relations import joined
 from episym.status import Status
 from episym.theorems.certificates.check import Check, Setting
 

@@ -11,7 +11,7 @@ from episym.report.formulas.page_width import fresh_names
 from episym.report.language import Phrases
 from episym.report.proofs.statement import headline, method
 from episym.report.prose import Glossary, coordinates, packed, sentences, stop, where
-from episym.report.sections.model import joined
+from episym.report.relations import joined
 
 
 def _polynomial(family: Family, taken: list[str]) -> tuple[sp.Expr, list[Any]]:

@@ -9,8 +9,8 @@ from episym.analysis.identifiability import Identifiability
 from episym.report.document import Chain, Equations, Notation, chain, display
 from episym.report.language import Phrases
 from episym.report.prose import sentences
+from episym.report.relations import joined
 from episym.report.sections.identifiability import identifiability_blocks
-from episym.report.sections.model import joined
 
 GrowthResult = GrowthRate | LogisticPeak | Identifiability
 

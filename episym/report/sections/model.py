@@ -11,11 +11,11 @@ import sympy as sp
 from episym.model.flow_inference import flows_of
 from episym.model.functions import unspecified
 from episym.model.model import Model
-from episym.model.relation import Relation
 from episym.report.document import Chain, Equations, Formula, Notation, Paragraph, Ref, Section, Table, chain
 from episym.report.flow_diagram.layout import lay_out
 from episym.report.language import Phrases
 from episym.report.prose import sentences
+from episym.report.relations import joined
 
 SYSTEM, DIAGRAM, VALUES = "model-system", "model-flows", "model-values"
 
@@ -30,18 +30,6 @@ def number(value: sp.Expr) -> Formula:
         if value.q < 1000:
             return value
     return chain(value, "~", value.evalf(15))
-
-
-def joined(relations: Sequence[Relation]) -> list[Chain]:
-    """The relations, with neighbours such as 0 < p and p < 1 joined into one chain."""
-    chains: list[Chain] = []
-    for relation in relations:
-        sign, end = chains[-1].steps[-1] if chains else ("", None)
-        if end == relation.lhs and not relation.lhs.is_number and sign[0] == relation.op[0] != "!":
-            chains[-1] = Chain(chains[-1].first, [*chains[-1].steps, (relation.op, relation.rhs)])
-        else:
-            chains.append(chain(relation.lhs, relation.op, relation.rhs))
-    return chains
 
 
 def written_last(model: Model) -> list[sp.Expr]:

@@ -9,9 +9,10 @@ from episym.report.document import Chain, Notation, Section, Table, Theorem, dis
 from episym.report.formulas.latex import all_names
 from episym.report.formulas.page_width import fresh_names
 from episym.report.language import Phrases
+from episym.report.proofs.seasons import averaging
 from episym.report.prose import R0, Glossary, packed, reason, sentences, stop, where
+from episym.report.relations import joined
 from episym.report.sections import seasons
-from episym.report.sections.model import joined
 
 # In bold, since V and K are often a model's own names.
 F, V, K = (Notation(rf"\mathbf{{{letter}}}") for letter in "FVK")
@@ -108,7 +109,7 @@ def formula_blocks(r0: ReproductionNumber, say: Phrases, glossary: Glossary) -> 
 
 def _proof(r0: ReproductionNumber, split: NextGeneration, say: Phrases) -> Any:
     if r0.period is not None:
-        return sentences(seasons.averaging(len(split.infected), say))
+        return sentences(averaging(len(split.infected), say))
     size = len(split.entries)
     if r0.polynomial is not None:
         last = ["blocks", "minors"]

@@ -9,7 +9,7 @@ from episym.prover.verdict import Verdict
 from episym.report.document import Chain, Equations, Inline, Notation, Paragraph, Section, Table, chain, display
 from episym.report.language import Phrases
 from episym.report.prose import R0, Glossary, packed, reason, sentences, stop, where
-from episym.report.sections.model import joined
+from episym.report.relations import joined
 
 ControlResult = Control | CriticalValue | Elasticities | Elasticity | Impact
 

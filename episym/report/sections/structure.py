@@ -6,7 +6,7 @@ from episym.analysis.structure import DiseaseFree
 from episym.report.document import Equations, Items, Section, Theorem
 from episym.report.language import Phrases
 from episym.report.prose import coordinates, sentences
-from episym.report.sections.model import joined
+from episym.report.relations import joined
 from episym.theorems.results import Analysis
 
 

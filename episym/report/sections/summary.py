@@ -9,8 +9,8 @@ from episym.report.language import Phrases
 from episym.report.proofs.argument import argument
 from episym.report.proofs.statement import headline, method, statement
 from episym.report.prose import R0, Glossary, coordinates, packed, reason, sentences, where
+from episym.report.relations import joined
 from episym.report.sections.equilibria import equilibria_lead, equilibria_tables
-from episym.report.sections.model import joined
 from episym.report.sections.r0 import assumed, formula_blocks, value
 from episym.report.sections.theorems import grouped
 from episym.status import Reason
