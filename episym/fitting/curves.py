@@ -13,8 +13,8 @@ from episym.numerics.codegen import TIME, VectorField, derivative, positional
 from episym.numerics.compiled.driver import Status
 from episym.numerics.compiled.taylor import compiled, order_for
 from episym.numerics.integrators.backends import Array, Options
-from episym.numerics.integrators.switches import needs_stops
 from episym.numerics.interventions import Schedule
+from episym.numerics.switches import needs_stops
 
 _RTOL = 1e-10
 _PATIENT = Options(1e-8, 5_000)

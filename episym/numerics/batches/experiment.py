@@ -17,9 +17,9 @@ from episym.errors import InputError
 from episym.model.model import Internals, Model
 from episym.numerics.codegen import TIME, VectorField, derivative, positional, shared_system
 from episym.numerics.integrators.backends import Array, Failures, Options, integrate
-from episym.numerics.integrators.underflow import TINY
 from episym.numerics.interventions import Schedule, with_events
 from episym.numerics.lambdify import by_position, lambdify, system_of
+from episym.numerics.underflow import TINY
 
 Jump = Callable[[float, Array, Array], None]
 

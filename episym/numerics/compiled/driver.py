@@ -12,7 +12,7 @@ from functools import cache
 from typing import Any
 
 from episym.numerics.compiled.ir import ADDRESS, REAL, WHOLE, Machine, Routine, Value
-from episym.numerics.integrators.underflow import FLOOR, TINY
+from episym.numerics.underflow import FLOOR, TINY
 
 _GROWTH = 5.0  # of a step over the one before, so that a series with a long gap is not taken for a polynomial
 _FIRST_STEP = 1e-5  # of the whole span

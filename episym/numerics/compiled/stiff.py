@@ -12,7 +12,7 @@ from episym.numerics.compiled.ir import ADDRESS, Machine, Value
 from episym.numerics.compiled.jets import Jet
 from episym.numerics.compiled.rosenbrock import stepper, work_size
 from episym.numerics.compiled.taylor import Array, operations
-from episym.numerics.integrators.switches import denominators, inside, state_guards, switch_times
+from episym.numerics.switches import denominators, inside, state_guards, switch_times
 
 _MOST_STATES = 100  # past which LAPACK's factorisation makes up for LSODA's calls of Python
 _LARGEST = 10_000  # operations in a Jacobian

@@ -14,7 +14,7 @@ from episym.numerics.compiled.driver import Status
 from episym.numerics.compiled.stiff import compiled_stiff
 from episym.numerics.compiled.taylor import LANES, Taylor, compiled, order_for
 from episym.numerics.integrators import fixed_step
-from episym.numerics.integrators.switches import needs_stops, switch_times
+from episym.numerics.switches import needs_stops, switch_times
 
 Array = NDArray[np.float64]
 Failures = dict[int, SimulationError]

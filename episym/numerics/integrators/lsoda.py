@@ -18,8 +18,8 @@ from scipy.integrate import LSODA
 
 from episym.errors import SimulationError
 from episym.numerics.codegen import Generated, VectorField, magnitude
-from episym.numerics.integrators.switches import RESOLUTION, along, denominators, inside, state_guards, switch_times
-from episym.numerics.integrators.underflow import TINY, UnderflowWatch
+from episym.numerics.switches import RESOLUTION, along, denominators, inside, state_guards, switch_times
+from episym.numerics.underflow import TINY, UnderflowWatch
 
 Vector = NDArray[np.float64]
 

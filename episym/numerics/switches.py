@@ -13,7 +13,7 @@ from sympy.core.relational import Relational
 
 from episym.errors import SimulationError
 from episym.numerics.codegen import TIME, VectorField, derivative
-from episym.numerics.integrators.underflow import TINY
+from episym.numerics.underflow import TINY
 
 _SAMPLES = 4096
 _SAMPLES_PER_RADIAN = 8
