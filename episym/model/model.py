@@ -7,7 +7,6 @@ from typing import Any, NoReturn, TypeVar
 
 import sympy as sp
 
-from episym import _display
 from episym.errors import InputError
 from episym.model.contents import Numbers, Structure
 from episym.model.declaration import declare, pairs, read_table
@@ -18,6 +17,7 @@ from episym.model.frozen import FrozenMap
 from episym.model.names import suggestion
 from episym.model.relation import Relation
 from episym.model.resolution import expand
+from episym.model.result import display
 from episym.model.symbols import ARGUMENT, TIME, SymbolTable, convert
 from episym.model.text import to_text
 from episym.model.values import follow, listing, require, settle
@@ -246,7 +246,7 @@ class Model:
         return f"<Model{title}: states {', '.join(map(str, self.states))}; {len(self.parameters)} parameters>"
 
     def _repr_markdown_(self) -> str:
-        return _display(self, "markdown")
+        return display(self, "markdown")
 
     def __str__(self) -> str:
         structure = self._structure

@@ -1,0 +1,16 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import episym
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def test_importing_the_package_loads_no_library():
+    script = "import sys, episym; assert len(episym.__all__) > 60 and not {'sympy', 'numpy'} & sys.modules.keys()"
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)
+
+
+def test_every_name_in_the_stub_loads():
+    assert [getattr(episym, name).__name__ for name in episym.__all__] == episym.__all__
