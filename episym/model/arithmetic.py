@@ -98,7 +98,7 @@ def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
             raise Refusal(f"takes a root of a number of more than {MAX_DIGITS // 4} digits. Rescale it.")
         # To take the q-th root of an integer whose primes have unequal multiplicities, SymPy builds about q bits.
         if constant.is_Rational and (constant * inner).q > MAX_EXPONENT:
-            if _bits(root) and (constant * inner).q > 10**24:  # Comparing it takes its minimal polynomial.
+            if _bits(root) and (constant * inner).q > 10**24:  # To compare it, SymPy needs its minimal polynomial.
                 raise Refusal(_FINE_POWER)
             for integer in (abs(root.p), root.q):
                 if len(set(sp.factorint(integer, limit=2**15, use_rho=False, use_pm1=False).values())) > 1:

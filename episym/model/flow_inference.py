@@ -43,7 +43,7 @@ def _divides(divisor: sp.Expr, monomial: sp.Expr) -> bool:
 
 
 def _shares(polynomial: Polynomial) -> list[tuple[sp.Expr, Polynomial]]:
-    """The monomials grouped under the least that divides them, so that a*(1 - p)*(1 - q) is one share of a."""
+    """Group each monomial under the smallest one that divides it, so that a*(1 - p)*(1 - q) stays one multiple of a."""
     groups: dict[sp.Expr, Polynomial] = {}
     for monomial in sorted(polynomial, key=lambda m: (_size(m), str(m))):
         if polynomial[monomial] != 0:
@@ -107,7 +107,7 @@ def _read(equations: Mapping[sp.Expr, sp.Expr], varying: set[sp.Symbol], closed:
 
 
 def _cost(rates: Rates) -> tuple[int, int]:
-    """Inflows that depend on the states are often transfers that were missed. After that, fewer arrows are better."""
+    """Prefer fewer inflows that depend on the states, since those are often missed transfers; then fewer flows."""
     missed = sum(carrier != 1 for (source, _), route in rates.items() if source is None for carrier in route)
     return missed, len(rates)
 
@@ -121,7 +121,7 @@ def _tidy(coefficient: sp.Expr) -> sp.Expr:
 
 
 def _best_reading(model: Model, closed: set[sp.Symbol], varying: set[sp.Symbol]) -> Rates:
-    """The flows, with a definition opened only where that uncovers a transfer, as k = gamma + mu hides gamma."""
+    """The flows. A definition is substituted only if that reveals a transfer, such as gamma in k = gamma + mu."""
     equations = dict(model.equations)
     best = _read(equations, varying, closed)
     for name, value in reversed(list(model.definitions.items())):

@@ -10,7 +10,7 @@ from episym.model.model import Model
 from episym.model.text import to_text
 from episym.status import Reason
 
-_MOST_TURNS = 1000  # of one clock in the common period; beyond, a rounded frequency is the likely cause
+_MOST_TURNS = 1000  # cycles of one term in the common period; more suggests a rounded frequency
 _CLOCKS = (sp.sin, sp.cos, sp.Mod)
 
 
@@ -19,7 +19,7 @@ def _not_periodic(why: str) -> UndecidedError:
 
 
 def _cycles(expr: sp.Basic, model: Model) -> Iterator[sp.Expr]:
-    """The time that each sine, cosine and remainder takes to come round."""
+    """The period of each sine, cosine and remainder in `expr`."""
     t = model.time
     if expr == t:
         raise _not_periodic("t appears outside sin, cos and mod, or not linearly within them")
@@ -62,7 +62,7 @@ def _inferred(model: Model) -> sp.Expr:
 def symbolic_period(model: Model) -> sp.Expr:
     """A period in plain symbols: the declared one, or else the common period of the terms.
 
-    Where several clocks are commensurate only at the model's values, it is a period only at those. Raises
+    If the terms have a common period only at the model's values, the result holds only at those. Raises
     `InputError` if the declared one is wrong, and `UndecidedError` if the model is not seen to be periodic.
     """
     model = model.plain
@@ -78,7 +78,7 @@ def symbolic_period(model: Model) -> sp.Expr:
     except UndecidedError as error:
         cycles = sp.Tuple(*model.field).atoms(*_CLOCKS)
         if any(cycle.has(model.time) and cycle.free_symbols - {model.time, *model.values} for cycle in cycles):
-            raise  # other values may make the clocks commensurate
+            raise  # at other values, the terms may have a common period
         raise InputError(f"period = {to_text(declared)} is declared. However, {error}. Remove period.") from None
     turns = sp.cancel(declared / period).xreplace(model.values)
     if turns.is_Integer or _repeats(model, declared, model.values):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from episym.errors import InputError
 
-# A spreadsheet or a data frame holds real numbers, which no convention of writing can change.
+# A spreadsheet or a data frame gives a cell as a number, so its decimal mark is never in doubt.
 Cell = str | float
 Place = Callable[[int], str]
 
@@ -108,7 +108,7 @@ class NumberReader:
             return others[0]
         cell, where = first[0], place(cells.index(first[0]))
         written = [show(each) for each in cells if not is_missing(each)]
-        # Counts with points between thousands would hardly be all above 999 in a file that commas separate.
+        # In a comma-separated file, a column in which every number has a point most likely holds decimals.
         if self.separator == "," and all("." in each for each in written):
             self.warnings.append(
                 f'{where}: the point in "{cell}" is read as a decimal mark. '

@@ -28,7 +28,7 @@ _CLOCK = re.compile(
     r"(?:t|,? (?:at )?)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.? ?m\.?)?"
     r"(?: ?(?:z|utc|gmt))?(?: ?[+-]\d\d:?(?:\d\d)?)?"
 )
-# R puts an X before a header that starts with a digit.
+# The R language puts an X before a header that starts with a digit.
 _NUMERIC = re.compile(r"x?(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _COMPACT = re.compile(r"((?:1[89]|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)")
 _ISO_WEEK = re.compile(r"(\d{4})-?w(\d\d?)")
@@ -66,7 +66,7 @@ def spelling(cell: Cell) -> Spelling | None:
 def _in_words(text: str) -> Spelling | None:
     words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
     months = [_MONTHS[word] for word in words if word in _MONTHS]
-    if words[:1] == ["mar"] and len(months) == 2:  # martes
+    if words[:1] == ["mar"] and len(months) == 2:  # the first "mar" is martes (Tuesday), not March
         del months[0]
     if len(months) != 1 or any(word not in _MONTHS and word not in _FILLERS for word in words):
         return None

@@ -45,7 +45,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Columns:
-    """Times in the order of the table, perhaps with repeats. `repeats` is the advice for those."""
+    """Times in the order of the table, perhaps with repeats. `repeats` is the advice to give if there are any."""
 
     times: Times
     place: Place
@@ -153,7 +153,7 @@ def _is_counter(name: str) -> bool:
 def _is_dated(cells: Sequence[Cell], name: str) -> bool:
     sample = cells[:: max(len(cells) // 200, 1)]
     dates = [cell for cell in sample if spelling(cell)]
-    # 20200131 may as well be a population.
+    # 20200131 could be a population, so bare numbers are dates only under a time's heading or if all differ.
     return 2 * len(dates) > len(sample) and (
         not is_number(dates[0]) or bool(_unit(name)) or len(set(dates)) == len(sample) > 2
     )

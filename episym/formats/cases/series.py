@@ -94,7 +94,7 @@ class Cases:
         """The rows from `start` to `end`, both included, with time 0 at the first of them."""
         low = -math.inf if start is None else self.time_of(start)
         high = math.inf if end is None else self.time_of(end)
-        slack = 4 * np.spacing(abs(self._zero) + self.t[-1])  # the rounding of the subtractions that made t
+        slack = 4 * np.spacing(abs(self._zero) + self.t[-1])  # allows for rounding errors in t
         rows = np.flatnonzero((self.t >= low - slack) & (self.t <= high + slack))
         if not rows.size:
             asked = " ".join(f"{word} {when}" for word, when in (("from", start), ("to", end)) if when is not None)
@@ -120,7 +120,7 @@ class Cases:
         rises, falls = steps[steps > 0], -steps[steps < 0]
         if rises.size < 3 or any(values is self.series.get(key) for key in self._new):
             return False
-        # One fall in ten is a correction if it is small; a rare one may be of any size, as when a count is reset.
+        # A total may fall slightly in one row of ten (corrections), or rarely by any amount (a reset).
         corrected = 10 * falls.size <= rises.size and 4 * falls.sum() <= rises.sum()
         return bool(corrected or 50 * falls.size <= rises.size)
 

@@ -123,7 +123,7 @@ def _workbook(data: bytes, name: str, sheet: str | int | None) -> Sheet:
         raise missing_package(f"{name}: reading a workbook", "openpyxl") from None
     sheets, room = {}, MAX_CELLS
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:  # It never unpacks more than the declared sizes.
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:  # zipfile never unpacks more than the declared sizes
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise InputError(f"{name}: it unpacks to over {MAX_BYTES // 10**6} MB. Save the table alone, as CSV.")
         with warnings.catch_warnings(action="ignore", category=UserWarning):

@@ -285,7 +285,7 @@ class LatexTranslator:
         return None
 
     def _is_a_time(self, node: Any) -> bool:
-        r"""Whether `node` is like t - \tau. In S (1 + a \cos t) it is inside a function: that is a product."""
+        r"""Whether `node` is a time, such as t - \tau. The bracket of S (1 + a \cos t) is not, so that is a product."""
         if isinstance(node, lark.Token):
             return bool(node == self.time)
         return node is not None and node.data not in ("applied", "call") and any(map(self._is_a_time, node.children))

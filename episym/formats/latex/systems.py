@@ -17,7 +17,7 @@ from episym.model.names import RESERVED, suggestion
 Sides = list[list[Token]]
 
 _ADJACENT = 12  # tokens of text between displays that still form one system
-_LINES_BEFORE, _LINES_AFTER = 6, 14  # within which a definition is looked for
+_LINES_BEFORE, _LINES_AFTER = 6, 14  # how far from a system a definition is looked for
 
 
 @dataclass
@@ -229,7 +229,7 @@ class _SystemReader:
 
 
 def _declared_reading(display: Display, header: Header, given: Mapping[str, Any]) -> Reading:
-    """A system under a header. Letters side by side are never one name, and nothing is taken from the text around."""
+    """A system under %episym comments. Adjacent letters are never one name, and the text around is ignored."""
 
     def rename(name: str) -> str:
         return header.names.get(name, name)

@@ -9,7 +9,7 @@ from episym.errors import InputError
 _TOKEN = re.compile(r"%[^\n]*|\\(?:begin|end)\s*\{[^{}]*\}|\\[A-Za-z]+|\\.|\$\$|\s+|.", re.DOTALL)
 _DEFINING = (r"\newcommand", r"\renewcommand", r"\providecommand", r"\def", r"\DeclareMathOperator")
 _MOST_TOKENS = 2_000_000
-_MOST_ADDED = 500_000  # by macros
+_MOST_ADDED = 500_000  # tokens that expanding macros may add
 _PASTED = {"−": "-", "–": "-", "×": r"\times", "·": r"\cdot", "⋅": r"\cdot", "′": "'", "≤": r"\le", "≥": r"\ge"}
 
 

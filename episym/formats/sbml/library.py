@@ -76,6 +76,6 @@ def open_document(path: Path) -> Any:
 
 
 def _harmless(error: Any) -> bool:
-    """Faults in notes, annotations and drawings leave the mathematics whole."""
+    """Errors in notes, annotations and drawings do not affect the equations, and are ignored."""
     number = error.getErrorId()
     return error.getPackage() in _DECORATIVE or 10401 <= number <= 10404 or 10801 <= number <= 10805

@@ -13,7 +13,7 @@ from episym.formats.sbml.library import SbmlError, libsbml
 from episym.model.arithmetic import MAX_DEPTH, Refusal, add, apply, decimal, extent, multiply, power
 from episym.model.symbols import TIME
 
-MAX_PARTS = 200_000  # of one formula with its functions written out, and of all the bodies that a file's calls need
+MAX_PARTS = 200_000  # nodes in one formula with its functions written out, and in all the function bodies used
 _TOO_DEEP = "is nested too deeply, or has a function that calls itself. Simplify it."
 _AVOGADRO = sp.Integer(602214179) * 10**15  # as SBML level 3 fixes it
 
@@ -53,7 +53,7 @@ def _floor(x: sp.Expr) -> sp.Expr:
 
 @cache
 def _operators() -> tuple[dict[int, Callable[..., Any]], dict[int, Callable[..., Any]]]:
-    """Those on quantities, and those on conditions, by libsbml's type of node."""
+    """The operators on quantities, and those on conditions, by libsbml's type of node."""
     exp, log, sin, cos = map(_of, (sp.exp, sp.log, sp.sin, sp.cos))
     numeric: dict[str, Any] = {
         "PLUS": add,

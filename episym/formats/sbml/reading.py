@@ -37,7 +37,7 @@ def read_sbml(path: Path) -> tuple[Model, tuple[str, ...]]:
 
 
 def _reached(names: Iterable[sp.Symbol], *tables: Table) -> set[sp.Symbol]:
-    """`names`, and every name in terms of which the tables give them."""
+    """`names`, and every name that their formulas in the tables use, directly or not."""
     found, pending = set(), list(names)
     while pending:
         if (name := pending.pop()) not in found:
@@ -96,7 +96,7 @@ class _SbmlReader:
         return [*((r, -1) for r in reaction.getListOfReactants()), *((r, 1) for r in reaction.getListOfProducts())]
 
     def size(self, name: str) -> sp.Expr:
-        """That of a compartment. A constant 1 is left out of the equations."""
+        """The size of a compartment. A constant 1 is left out of the equations."""
         compartment = self.elements[name]
         if any(name in table for table in (self.assigned, self.rated, self.started, self.targets)):
             return self.symbols[name]
@@ -108,7 +108,7 @@ class _SbmlReader:
         return self.size(self.known(self.elements[name], self.elements[name].getCompartment()))
 
     def scale(self, name: str) -> sp.Expr:
-        """What an id stands for in the file's formulas, over what it stands for in the model."""
+        """The factor from the model's quantity to the file's: the volume if the file uses an amount, or else 1."""
         element = self.elements[name]
         is_amount = element.getElementName() == "species" and element.getHasOnlySubstanceUnits()
         return self.volume(name) if is_amount else sp.S.One
@@ -127,7 +127,7 @@ class _SbmlReader:
         return quantity(self.translate(element, f"{what} {name}", self.meaning)) / self.scale(name)
 
     def rate(self, name: str) -> sp.Expr:
-        """That of a reaction, in amount per time."""
+        """The rate of a reaction, in amount per time."""
         if name not in self.rates:
             reaction, self.rates[name] = self.reactions[name], None
             if reaction.getFast():
@@ -206,7 +206,7 @@ class _SbmlReader:
         return {self.symbols[name]: sp.Add(*parts) for name, parts in terms.items()}
 
     def events(self, equations: Table, rules: Table, varying: set[sp.Symbol], moving: Table) -> list[Timed]:
-        """Those that can move a state. The others only record something, and are named in a note."""
+        """The events that can change a state. The others only record something, and are named in a note."""
 
         def formula(element: Any, what: str) -> sp.Basic:
             return expand(self.translate(element, what, self.meaning), moving)
