@@ -39,7 +39,7 @@ def enclose(ring: Ring, f: Frac, point: Mapping[int, Ball] | None = None) -> Bal
         return values[slot]
 
     def polynomial(poly: Frac) -> Ball:
-        budget.check()
+        budget.check(10 + poly.size * (1 + len(poly.slots)) * flint.ctx.prec / 128)
         result = acb(0)
         for monomial, coefficient in poly.terms():
             term = acb(coefficient)

@@ -57,6 +57,7 @@ def check(units: float = _STEP) -> None:
     meter = _meter.get()
     late = time.thread_time() > meter.alarm
     if late or meter.used + units > meter.end:
+        meter.used = meter.used if late else max(meter.used, meter.end)  # so that no cheaper step follows it
         meter.struck, meter.stops = meter.struck or late, meter.stops + 1
         raise BudgetError(Reason.TIME, CLOCK_MESSAGE if late else "the time budget ran out")
     meter.used += units
@@ -76,6 +77,11 @@ def remaining() -> float:
         meter.struck = True
         return -1.0
     return (meter.end - meter.used) / _RATE
+
+
+def affordable(units: float) -> int:
+    """How many steps of this price the allowance covers, for a library that takes a limit on steps."""
+    return max(0, int(min(remaining(), _LONGEST) * _RATE / units))
 
 
 def used() -> float:

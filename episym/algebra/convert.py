@@ -25,7 +25,7 @@ def to_frac(ring: Ring, expr: sp.Expr, *, fold: bool = False, known: Mapping[str
 
     def convert(e: sp.Basic) -> Frac:
         if e not in cache:
-            budget.check()
+            budget.check(20)
             value = _convert(ring, e, convert)
             value = value.substitute(ring.roots) if fold and e.is_Pow and value.slots & ring.roots.keys() else value
             cache[e] = ring.named(value) if fold and e.is_Add else value
@@ -132,7 +132,7 @@ class Printer:
         return rational(constant) * body
 
     def expanded(self, poly: Frac) -> sp.Expr:
-        budget.afford(poly.size * 100)
+        budget.afford(poly.size * 100, units=130 + poly.size * (10 + 3 * len(poly.slots)))
         terms = poly.terms()
         powers = {(s, e): self.variable(s) ** e for s, e in {pair for monomial, _ in terms for pair in monomial}}
         if len({self.variable(s) for s in poly.slots if self.variable(s).is_Symbol}) < len(poly.slots):

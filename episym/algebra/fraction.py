@@ -45,10 +45,16 @@ def _project(poly: Poly, width: int) -> Poly:
 def _product(a: Poly, b: Poly) -> Poly:
     work = len(a) * len(b)
     if work > budget.MAX_TERMS:
-        budget.afford(_product_terms(a, b), work, units=work / 20)
+        budget.afford(_product_terms(a, b), work, units=work / 100)
     elif work > 1000:
-        budget.check(work / 20)
+        budget.check(work / 100)
     return a * b
+
+
+def _gcd(a: Poly, b: Poly) -> Poly:
+    short, long = sorted((len(a), len(b)))
+    budget.afford(short + long, units=5 + long * (0.5 + math.log2(short + 1) / 8))
+    return a.gcd(b)
 
 
 def _product_terms(a: Poly, b: Poly) -> int:
@@ -67,20 +73,29 @@ class Frac:
     __slots__ = ("_factors", "_slots", "_wide", "den", "num")
 
     def __init__(self, num: Poly, den: Poly | None = None, *, coprime: bool = False) -> None:
-        budget.spend(12 + len(num) / 8)
+        budget.spend(11 + len(num) / 3)
         if den is None:
             den = num.context().constant(1)
         elif not den.is_one():
             if den.is_zero():
                 raise ZeroDivisionError("a denominator vanishes")
             if not coprime:
-                budget.afford(len(num) + len(den))
-                common = num.gcd(den)
+                common = _gcd(num, den)
                 if not common.is_one():
                     num, den = num / common, den / common
             lead = den.leading_coefficient()
             if lead != 1:
                 num, den = num / lead, den / lead
+        self._fill(num, den)
+
+    @staticmethod
+    def _unpriced(num: Poly, den: Poly) -> Frac:
+        """For a fraction that outlives a call, as a variable does. Its price would depend on the calls before."""
+        made = object.__new__(Frac)
+        made._fill(num, den)
+        return made
+
+    def _fill(self, num: Poly, den: Poly) -> None:
         self.num, self.den = num, den
         self._slots: frozenset[int] | None = None
         self._wide: Frac | None = None
@@ -93,7 +108,8 @@ class Frac:
     @staticmethod
     @cache
     def variable(slot: int) -> Frac:
-        return Frac(_context(slot // 8 * 8 + 8).gen(slot))
+        context = _context(slot // 8 * 8 + 8)
+        return Frac._unpriced(context.gen(slot), context.constant(1))
 
     @staticmethod
     def monomial(powers: Iterable[tuple[int, int]]) -> Frac:
@@ -107,7 +123,7 @@ class Frac:
         if width <= self.width:
             return self
         if self._wide is None or self._wide.width != width:
-            self._wide = Frac(_project(self.num, width), _project(self.den, width), coprime=True)
+            self._wide = Frac._unpriced(_project(self.num, width), _project(self.den, width))
             self._wide._slots = self._slots
         return self._wide
 
@@ -126,7 +142,7 @@ class Frac:
             return a or b
         if a.den == b.den:
             return Frac(a.num + b.num, a.den)
-        common = a.den.gcd(b.den)
+        common = _gcd(a.den, b.den)
         left, right = a.den / common, b.den / common
         top = Frac(_product(a.num, right) + _product(b.num, left), common)
         return Frac(top.num, _product(top.den, _product(left, right)), coprime=bool(top))
@@ -148,7 +164,8 @@ class Frac:
             return base if power else ONE
         terms = max(len(base.num), len(base.den))
         box = math.prod(power * max(int(d), int(e), 0) + 1 for d, e in self._degrees())
-        budget.afford(min(box, math.comb(power + terms - 1, min(power, terms - 1))) * (1 + power // 64))
+        most = min(box, math.comb(power + terms - 1, min(power, terms - 1))) * (1 + power // 64)
+        budget.afford(most, units=20 + min(most, budget.MAX_TERMS) / 10)
         return Frac(base.num**power, base.den**power, coprime=True)
 
     def __neg__(self) -> Frac:
@@ -220,6 +237,7 @@ class Frac:
 
     def terms(self) -> list[tuple[Monomial, Rational]]:
         """The numerator's terms."""
+        budget.spend(len(self.num) * self.width / 5)
         return [(tuple((s, int(m[s])) for s in compress(count(), m)), c) for m, c in self.num.terms()]
 
     def coefficients(self, slot: int) -> list[Frac]:
@@ -251,7 +269,7 @@ class Frac:
     def resultant(self, other: Frac, slot: int) -> Frac:
         """The resultant of the numerators in one variable."""
         a, b = self._with(other)
-        budget.afford(len(a.num) * len(b.num))
+        budget.afford(len(a.num) * len(b.num), units=5 * len(a.num) * len(b.num))
         return Frac(a.num.resultant(b.num, slot))
 
     def partial(self, slot: int) -> Frac:
@@ -275,6 +293,7 @@ class Frac:
             source = self.substitute({slot: Frac.variable(spare + i) for i, slot in enumerate(order)})
             order = [spare + i for i in range(len(order))]
         parts = []
+        budget.spend(len(order) * (4 + self.size / 3))
         for poly in (source.top, source.bottom):
             scale = ONE
             for slot, image in zip(order, images, strict=True):
@@ -288,6 +307,9 @@ class Frac:
 
         The factors are irreducible unless the fraction is very large.
         """
+        if self._factors is None and len(self.num) <= 1 == len(self.den):
+            above, below = (_variables(poly) for poly in (self.num, self.den))
+            self._factors = self.value, [*above, *((x, -e) for x, e in below)]
         if self._factors is None:
             (top, above), (bottom, below) = _factor_once(self.top), _factor_once(self.bottom)
             self._factors = top / bottom, [*above, *((p, -e) for p, e in below)]
@@ -326,19 +348,22 @@ def _remembered_factors(poly: Frac) -> tuple[Rational, list[tuple[Frac, int]]]:
     return _factor(poly.num)
 
 
+def _variables(monomial: Poly) -> list[tuple[Frac, int]]:
+    return [(Frac.variable(slot), int(power)) for slot, power in enumerate(monomial.degrees()) if power > 0]
+
+
 def _factor(poly: Poly) -> tuple[Rational, list[tuple[Frac, int]]]:
     if poly.is_constant():
         return Frac(poly).value, []
-    budget.check(20 * len(poly))
     monomial = poly.term_content()
-    found = [(Frac.variable(slot), int(power)) for slot, power in enumerate(monomial.degrees()) if power > 0]
-    rest = poly / monomial
-    budget.afford(int(max(rest.degrees())) ** 2 * 4)
+    found, rest = _variables(monomial), poly / monomial
+    budget.afford(int(max(rest.degrees())) ** 2 * 4, units=170 + 6 * min(len(rest), _SQUAREFREE_TERMS))
     if len(rest) > _SQUAREFREE_TERMS:
         found.append((Frac(rest / rest.leading_coefficient()), 1))
     elif len(rest) > 1:
         for part, power in rest.factor_squarefree()[1]:
             simple = len(part) > _FACTOR_TERMS or max(part.degrees()) == 1 and _is_primitive(part)
+            budget.spend(0 if simple else 65 * len(part))
             pieces = [(part, 1)] if simple else part.factor()[1]
             found += [(Frac(p if p.leading_coefficient() > 0 else -p), int(e * power)) for p, e in pieces]
     lead = math.prod((p.value**e for p, e in found), start=fmpq(1))

@@ -1,7 +1,7 @@
 """Real roots of a rational polynomial, by Descartes' rule and bisection.
 
 FLINT finds all complex roots at once, in one call that cannot be interrupted and takes minutes when some are very
-close together. Here a cluster costs one step for each bit that its roots share, and the clock is read at every step.
+close together. Here a cluster costs one step for each bit that its roots share, and every step is priced.
 """
 
 from collections.abc import Iterator
@@ -18,7 +18,8 @@ Interval = tuple[Rational, Rational]
 
 def _variations(poly: Any, low: Rational, high: Rational) -> int:
     """An upper bound on the roots strictly between two numbers, which is exact if it is 0 or 1."""
-    budget.afford(poly.degree() ** 2 * (1 + (low.height_bits() + high.height_bits()) // 512))
+    size = poly.degree() ** 2 * (1 + (low.height_bits() + high.height_bits()) // 512)
+    budget.afford(size, units=40 + size)
     stretched = poly(fmpq_poly([low, high - low]))
     mapped = fmpq_poly(stretched.coeffs()[::-1])(fmpq_poly([1, 1]))
     return sum(a != b for a, b in pairwise(c > 0 for c in mapped.numer().coeffs() if c))
@@ -58,7 +59,7 @@ def _narrowed(poly: Any, outer: Interval, bits: int) -> Interval:
     (low, high), depth = outer, 2
     rising = (poly(low) or poly.derivative()(low)) < 0
     while high - low > min(low / 2**bits, low - outer[0], outer[1] - high):
-        budget.check()
+        budget.check(50 + poly.degree() * (1 + low.height_bits() / 64) ** 1.5 / 4)
         parts, width, left, right = 2**depth, high - low, poly(low), poly(high)
         guess = low + width * (parts * left / (left - right)).floor() / parts if left and right else low
         for x in (guess, guess + width / parts, _middle(low, high)):

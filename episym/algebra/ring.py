@@ -8,6 +8,7 @@ from itertools import combinations
 
 from flint import fmpq
 
+from episym.algebra import budget
 from episym.algebra.fraction import ONE, ZERO, Frac, product, total
 from episym.errors import UndecidedError
 from episym.status import Reason
@@ -95,14 +96,13 @@ class Ring:
 
     def within(self, *fractions: Frac) -> set[int]:
         """Every slot that the fractions depend on, directly or through atoms."""
-        found: set[int] = set()
-        pending = [slot for f in fractions for slot in f.slots]
+        found: set[int] = set().union(*[f.slots for f in fractions])
+        pending = self.atoms.keys() & found
         while pending:
-            slot = pending.pop()
-            if slot not in found:
-                found.add(slot)
-                if slot in self.atoms:
-                    pending += [s for arg in self.atoms[slot].args for s in arg.slots]
+            inner = set().union(*[arg.slots for slot in pending for arg in self.atoms[slot].args]) - found
+            found |= inner
+            pending = self.atoms.keys() & inner
+        budget.spend(14 + len(found) / 2)
         return found
 
     def ordered(self, *fractions: Frac) -> list[int]:

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from episym.algebra import balls, budget
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.ring import Ring
+from episym.errors import BudgetError
 from episym.kernel import signs
 from episym.kernel.signs import ANY, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO
 
@@ -134,7 +135,11 @@ class Region:
     def variable_sign(self, slot: int) -> int:
         if slot in self.ring.atoms and slot not in self._atoms:
             self._atoms[slot] = ANY  # an argument may have been rewritten in terms of its own atom
-            self._atoms[slot] = self._atom_sign(slot)
+            try:
+                self._atoms[slot] = self._atom_sign(slot)
+            except BudgetError:  # a later attempt must not take the placeholder for the sign
+                del self._atoms[slot]
+                raise
         return self.signs.get(slot, ANY) & self._atoms.get(slot, ANY)
 
     def _atom_sign(self, slot: int) -> int:
@@ -164,6 +169,7 @@ class Region:
         """The sign of a polynomial from the signs of its terms."""
         if not poly.slots:
             return signs.of(poly.value)
+        budget.spend(0.7 * (len(poly.slots) + poly.size))
         masks = {slot: self.variable_sign(slot) for slot in poly.slots}
         if all(mask in (POSITIVE, NONNEGATIVE) for mask in masks.values()):
             coefficients = poly.num.coeffs()

@@ -2,13 +2,13 @@
 
 import random
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
-from episym.algebra import matrices
+from episym.algebra import budget, matrices
 from episym.algebra.convert import MAX_RADICAL, to_frac
 from episym.algebra.fraction import ZERO, Frac, total
 from episym.algebra.matrices import Matrix, Vector
@@ -24,9 +24,10 @@ from episym.status import Reason
 _ROUGH = ("max", "step", "radical", "log", "floor")
 
 
-@lru_cache(maxsize=1024)
+@budget.remembered(1024)
 def _parse(text: str, functions: tuple[str, ...]) -> sp.Expr:
     """Each certificate of a model reads the same equations."""
+    budget.spend(200 + 15 * len(text))
     return parse(text, functions=functions, claim=True)
 
 
@@ -101,6 +102,7 @@ class System:
         return _parse(text, tuple(self.model.get("functions", ())))
 
     def relations(self, text: str) -> tuple[Relation, ...]:
+        budget.spend(200 + 15 * len(text))
         return parse_relations(text, functions=self.model.get("functions", ()), claim=True)
 
     def read(self, text: str) -> Frac:
@@ -184,6 +186,7 @@ def linear_relations(values: Vector) -> list[list[Frac]]:
     while len(rows) < len(values) + 2:
         point = [fmpq(rng.randrange(1, 10**6)) for _ in range(max((f.width for f in values), default=0))]
         bottoms = [f.den(*point[: f.width]) for f in values]
+        budget.spend(12 * len(values) + sum(f.size for f in values) / 4)
         if all(bottoms):
             rows.append([f.num(*point[: f.width]) / bottom for f, bottom in zip(values, bottoms, strict=True)])
     reduced = [[Frac.of(x) for x in row] for row in fmpq_mat(rows).rref()[0].tolist()]

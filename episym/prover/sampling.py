@@ -10,6 +10,7 @@ from episym.algebra import budget
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.matrices import Matrix
 from episym.algebra.ring import Atom, Ring
+from episym.errors import BudgetError
 from episym.kernel.signs import NEGATIVE, NONZERO, POSITIVE, ZERO
 
 Array = NDArray[np.float64]
@@ -23,7 +24,7 @@ _UNARY = {"exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos, "tanh": np
 @budget.remembered(512)
 def _table(poly: Frac) -> tuple[list[int], Array, Array, Array]:
     """Slots, exponents, and the logarithms and signs of the coefficients."""
-    budget.afford(poly.size * 8)
+    budget.afford(poly.size * 8, units=poly.size * (4 + poly.width / 4))
     slots = sorted(poly.slots)
     exponents = np.array([[int(m[s]) for s in slots] for m in poly.num.monoms()], dtype=float)
     coefficients = poly.num.coeffs()
@@ -52,10 +53,14 @@ class Cloud:
     def variable(self, slot: int) -> Array:
         if slot not in self.values:
             self.values[slot] = np.full(self.size, np.nan)
-            if (value := self.derive(slot)) is not None:
-                self.values[slot] = self.value(value)
-            elif slot in self.ring.atoms:
-                self.values[slot] = self._atom(self.ring.atoms[slot])
+            try:
+                if (value := self.derive(slot)) is not None:
+                    self.values[slot] = self.value(value)
+                elif slot in self.ring.atoms:
+                    self.values[slot] = self._atom(self.ring.atoms[slot])
+            except BudgetError:  # a later attempt must not take the placeholder for the value
+                del self.values[slot]
+                raise
         return self.values[slot]
 
     def _atom(self, atom: Atom) -> Array:
@@ -85,14 +90,15 @@ class Cloud:
         slots, exponents, logs, signs = _table(poly)
         x = np.array([self.variable(slot) for slot in slots]).reshape(len(slots), self.size)
         parts = []
-        for chunk in np.array_split(x, max(1, len(logs) * self.size // _CELLS), axis=1):
-            budget.check(80 + len(logs) * chunk.shape[1] / 40)
+        chunks = len(logs) * self.size // _CELLS
+        for chunk in np.array_split(x, chunks, axis=1) if chunks > 1 else [x]:
+            budget.check(90 + (len(logs) + len(slots)) * chunk.shape[1] / 70)
             sizes = exponents @ np.where(chunk == 0, -1e5, np.log(np.abs(chunk))) + logs[:, None]
             scale = sizes.max(axis=0)
             terms = np.exp(sizes - scale) * (scale > -5e4)
             flips = 1 - 2 * (exponents @ (chunk < 0) % 2) if (chunk < 0).any() else 1
             parts.append((signs @ (terms * flips), np.maximum(terms.sum(axis=0), 1), scale))
-        a, b, c = (np.concatenate(part) for part in zip(*parts, strict=True))
+        a, b, c = (np.concatenate(part) for part in zip(*parts, strict=True)) if parts[1:] else parts[0]
         return a, b, c
 
     def value(self, f: Frac) -> Array:
@@ -131,6 +137,7 @@ class Cloud:
         if not matrix:
             return np.full(self.size, -1.0)
         stack = np.array([[self.value(entry) for entry in row] for row in matrix]).transpose(2, 0, 1)
+        budget.check(2 * self.size + stack.size / 16)
         finite = np.isfinite(stack).all(axis=(1, 2))
         with np.errstate(all="ignore"):
             spectrum = np.linalg.eigvals(np.where(finite[:, None, None], stack, 0))
@@ -140,6 +147,7 @@ class Cloud:
 
 
 def _root(coefficients: Array, index: int) -> float:
+    budget.spend(60)
     roots = np.roots(coefficients) if np.isfinite(coefficients).all() else np.array([])
     real = np.sort(roots.real[np.abs(roots.imag) <= 1e-9 * np.abs(roots)])
     return float(real[-1 - index]) if index < len(real) else np.nan
@@ -151,5 +159,6 @@ def scatter(rng: np.random.Generator, mask: int, size: int) -> Array:
 
 
 def signed(rng: np.random.Generator, mask: int, sizes: Array) -> Array:
+    budget.spend(120 + len(sizes) / 30)
     options = [1.0] * 3 * bool(mask & POSITIVE) + [-1.0] * 3 * bool(mask & NEGATIVE) + [0.0] * bool(mask & ZERO)
     return sizes * rng.choice(options or [np.nan], size=len(sizes))

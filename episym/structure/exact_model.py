@@ -67,6 +67,7 @@ class ExactModel(Context):
         self.model, self._reserved = model, reserved
         self._gauged: dict[Frac, float] = {}
         description = describe(model)
+        limits.spend(15 * len(str(description)))
         super().__init__(System(description, self._compound_rates(System(description, {}))))
         self.names = {sp.Symbol(label): self.system.parse(text) for label, text in self.system.names.items()}
         self.structure = Infection(model, self.system, self.gauge)

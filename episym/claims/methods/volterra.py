@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from episym.algebra import matrices
+from episym.algebra import budget, matrices
 from episym.algebra.fraction import ONE, ZERO, Frac, product, total
 from episym.claims.methods.planner import Planner, Terms
 from episym.claims.methods.quadratic import as_squares
@@ -84,6 +84,7 @@ class Volterra:
         numbers /= np.maximum(np.abs(numbers).max(axis=1, keepdims=True), 1e-300)
 
         def slack(tight: list[int]) -> Any:
+            budget.check(3500)
             result = linprog(
                 np.r_[np.zeros(size), -np.ones(len(exact))],
                 A_ub=np.hstack([-numbers, np.eye(len(exact))]),

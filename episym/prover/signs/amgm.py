@@ -101,7 +101,7 @@ def _multiples(
     for _ in range(3):
         brought = set()
         for k, terms in enumerate(dense):
-            budget.check()
+            budget.check(10 + min(len(wanted), 300) * len(terms))
             for shift in {tuple(map(sub, t, e)) for t in islice(wanted, 300) for e, c in terms.items() if c < 0}:
                 if (
                     (k, shift) not in seen
@@ -109,6 +109,7 @@ def _multiples(
                     and (positive | (np.array(shift) >= 0)).all()
                 ):
                     seen.add((k, shift))
+                    budget.spend(2 * len(terms))
                     entries = {tuple(map(add, e, shift)): c for e, c in terms.items()}
                     brought |= {e for e, c in entries.items() if c > 0 and target.get(e, 0) <= 0}
                     yield _Column(entries, term=(facts[k], shift))
@@ -136,7 +137,7 @@ def _means(target: dict[Exponent, fmpq], point: tuple[fmpq, ...], positive: Any)
     """For each negative term, the nearby positive ones. Extra rows make their exponents average to its own."""
     outer = np.array([e for e, c in target.items() if c > 0], dtype=int).reshape(-1, len(point))
     for inner in (e for e, c in target.items() if c < 0):
-        budget.check()
+        budget.check(10 * (len(outer) + min(len(outer), _NEIGHBOURS) * len(point)))
         steps = outer - np.array(inner)
         for step in sorted(steps.tolist(), key=lambda row: sum(map(abs, row)))[:_NEIGHBOURS]:
             if (positive | (np.array(step) == 0)).all():
@@ -163,6 +164,8 @@ def _solutions(target: dict[Exponent, fmpq], columns: Sequence[_Column], strict:
     matrix = coo_matrix((x / scale[i], (i, j)), shape=(len(rows), len(columns) + len(spare))).tocsr()
     right = np.array([float(target.get(row, 0)) for row in rows]) / scale
     balance = np.array([row[:1] == ("balance",) for row in rows])
+    per_pivot = 30 + len(cells) / 200
+    budget.check(3500 + 5 * len(cells))
     result = linprog(
         np.r_[np.full(len(columns), 1e-7), -np.ones(len(spare))],
         A_ub=matrix[~balance],
@@ -171,8 +174,9 @@ def _solutions(target: dict[Exponent, fmpq], columns: Sequence[_Column], strict:
         b_eq=right[balance],
         bounds=[(0, None)] * len(columns) + [(0, 1 / 64)] * len(spare),
         method="highs-ds",
-        options={"time_limit": max(0.05, min(budget.remaining(), 3.0))},
+        options={"maxiter": budget.affordable(per_pivot) + 1},
     )
+    budget.check(result.nit * per_pivot)
     if result.status != 0:
         return
     weights = result.x[: len(columns)]

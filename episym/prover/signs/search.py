@@ -58,7 +58,7 @@ class Prover:
 
     def search(self, region: Region, goal: Goal, effort: int, done: frozenset[object] = frozenset()) -> Found:
         """Effort 0 is greedy and ends only in evident signs; 1 adds the endings; each further one, a detour."""
-        budget.check()
+        budget.check(40)
         if region.empty:
             return []
         if len(region.changes) > _DEPTH:

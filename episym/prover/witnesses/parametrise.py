@@ -142,7 +142,7 @@ def _solutions(region: Region, loose: frozenset[int]) -> Iterator[Region]:
 def _solved(
     region: Region, filters: list[Fact], loose: frozenset[int], detours: int
 ) -> Iterator[tuple[Region, list[Fact]]]:
-    budget.check()
+    budget.check(150)
     if region.empty:
         return
     region, filters = _lightened(region, filters)

@@ -27,7 +27,7 @@ def fitting(prover: Prover, system: System, formulas: dict[str, str]) -> dict[st
         for given, (f, mask) in requirements(system.ring, system.formulas(formulas)):
             region = Region(system.ring).given([given])
             proofs.append(None)
-            with suppress(BudgetError), budget.limit(0.5):
+            with suppress(BudgetError), budget.limit(budget.share(0.05)):
                 proofs[-1] = prover.prove(region, Sign(f, mask), range(2))
             if proofs[-1] is None:
                 return None

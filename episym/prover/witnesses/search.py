@@ -44,7 +44,7 @@ def _near(x: float, tolerance: float) -> Frac:
 
 def tidied(values: Values, accept: Accept) -> Values:
     """Put 1, or another small number, for each value where the point then still serves."""
-    with suppress(BudgetError), budget.limit(0.25):
+    with suppress(BudgetError), budget.limit(budget.share(0.025)):
         for number in map(Frac.of, (1, 2, fmpq(1, 2))):
             for slot in values:
                 budget.check()
