@@ -2,12 +2,7 @@
 
 from typing import Annotated
 
-from episym.cli.common import (
-    load_model,
-    print_json,
-    print_text,
-    standing,
-)
+from episym.cli.common import note_misprints, read_model, standing, with_settings
 from episym.cli.options import (
     AtTimeOption,
     CertificatesOption,
@@ -18,7 +13,7 @@ from episym.cli.options import (
     SetOption,
     budget_option,
 )
-from episym.cli.outputs import check_options, save
+from episym.cli.outputs import check_options, print_result, save
 from episym.errors import InputError
 
 
@@ -34,21 +29,16 @@ def analyze(
 ) -> None:
     """Derive R0 and the equilibria of a model, and prove its stability theorems."""
     check_options(model, report, certificates)
-    loaded = standing(load_model(model, settings), at_time)
+    loaded = standing(with_settings(read_model(model), settings), at_time)
 
-    from episym.report.json_data import analysis_payload
-    from episym.report.publish import show
     from episym.theorems import analyze as overview
 
     try:
         analysis = overview.analyze(loaded, budget=budget)
     except InputError as error:
+        note_misprints(loaded)
         raise InputError(f"{model}: {error}") from error
+    note_misprints(loaded, analysis.misprints)
     saved = save(analysis, report, certificates, lang)
-    if as_json:
-        print_json(
-            {**analysis_payload(analysis), "report": saved.report, "certificates": [*saved.certificates.values()]}
-        )
-    else:
-        print_text(show(analysis, "text", lang) + "\n")
+    print_result(analysis, lang, as_json, report=saved.report, certificates=[*saved.certificates.values()])
     saved.announce()

@@ -5,17 +5,8 @@ from typing import Annotated
 
 import typer
 
-from episym.cli.common import (
-    BAD_INPUT,
-    REFUTED,
-    print_json,
-    print_message,
-    print_text,
-)
-from episym.cli.options import (
-    JsonOption,
-    budget_option,
-)
+from episym.cli.common import BAD_INPUT, REFUTED, print_json, print_message, print_text
+from episym.cli.options import JsonOption, budget_option
 from episym.errors import InputError
 
 
@@ -32,8 +23,8 @@ def check(
     """
     paths = [path for name in certificates for path in (_files_in(name) if os.path.isdir(name) else [name])]
 
-    from episym.report.json_data import check_payload
     from episym.report.publish import show
+    from episym.report.views import json_of
     from episym.theorems.certificates import files
     from episym.theorems.certificates.check import Check
 
@@ -51,7 +42,7 @@ def check(
                 print_text(f"{name}\n{'=' * min(len(name), 80)}\n{show(result, 'text')}\n\n")
         results.append((path, result))
     if as_json:
-        entries = [{"path": path, **check_payload(result)} for path, result in results]
+        entries = [{"path": path, **json_of(result)} for path, result in results]
         print_json({"valid": not status, "certificates": entries})
     else:
         print_text(f"Valid: {sum(result.valid for _, result in results)} of {len(results)}.\n")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from episym.errors import InputError
 
 if TYPE_CHECKING:
+    from episym.analysis.misprints.findings import Misprint
     from episym.model.model import Model
 
 REFUTED = 1  # or invalid
@@ -17,27 +18,35 @@ UNDECIDED = 3  # or not found
 BROKEN_PIPE = 141
 
 
-def note_misprints(model: "Model") -> None:
+def note_misprints(model: "Model", findings: "Sequence[Misprint] | None" = None) -> None:
+    """Print the likely misprints of a model. They are looked for unless `findings` has them."""
     from episym.analysis.misprints.findings import misprints
 
-    for found in misprints(model):
+    for found in misprints(model) if findings is None else findings:
         from episym.report.sections.misprints import misprint_line
 
         print_message(f"Note: possible misprint. {misprint_line(found, model)}")
 
 
-def load_model(source: str, settings: Sequence[str] | None = None) -> "Model":
-    """The model that MODEL names, with every `--set NAME=VALUE` applied. The last setting of a name wins."""
+def read_model(source: str) -> "Model":
+    """The model that MODEL names. What was read from LaTeX is printed, for the user to check."""
     from episym.catalog.loading import load
 
     model = load(source)
     if ".tex" in source.lower():
         print_message(f"Read from {source}:\n{model}")
+    return model
+
+
+def load_model(source: str, settings: Sequence[str] | None = None) -> "Model":
+    """The model that MODEL names, with its likely misprints noted and its settings applied."""
+    model = read_model(source)
     note_misprints(model)
     return with_settings(model, settings)
 
 
 def with_settings(model: "Model", settings: Sequence[str] | None) -> "Model":
+    """The model with every `--set NAME=VALUE` applied. The last setting of a name wins."""
     from episym.model.names import suggestion
 
     if not settings:

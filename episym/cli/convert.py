@@ -6,14 +6,8 @@ from typing import Annotated
 
 import typer
 
-from episym.cli.common import (
-    load_model,
-    print_message,
-)
-from episym.cli.options import (
-    MODEL_HELP,
-    SetOption,
-)
+from episym.cli.common import load_model, print_message
+from episym.cli.options import MODEL_HELP, SetOption
 from episym.cli.outputs import check_outputs
 from episym.errors import InputError
 

@@ -9,22 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from episym.cli.common import (
-    load_model,
-    print_json,
-    print_text,
-    with_settings,
-)
-from episym.cli.options import (
-    JsonOption,
-    LangOption,
-    ModelArgument,
-    PlotOption,
-    ReportOption,
-    SetOption,
-    budget_option,
-)
-from episym.cli.outputs import check_options, check_outputs, draw
+from episym.cli.common import load_model, with_settings
+from episym.cli.options import JsonOption, LangOption, ModelArgument, PlotOption, ReportOption, SetOption, budget_option
+from episym.cli.outputs import check_options, check_outputs, draw, print_result
 from episym.cli.outputs import save as save_report
 from episym.errors import InputError
 
@@ -88,7 +75,6 @@ def fit(
     from episym.formats.cases.reading import read_cases
     from episym.formats.cases.series import accumulated
     from episym.report.export.model_files import write_model
-    from episym.report.publish import show
 
     loaded = load_model(model)
     own = _own_settings(loaded, settings or (), observed)
@@ -111,10 +97,7 @@ def fit(
     if plot is not None:
         draw(result, plot, lang=lang)
     saved = save_report(result, report, None, lang)
-    if as_json:
-        print_json({**_payload(result), "report": saved.report})
-    else:
-        print_text(show(result, "text", lang) + "\n")
+    print_result(result, lang, as_json, report=saved.report)
     saved.announce()
 
 
@@ -151,29 +134,3 @@ def _own_settings(model: "Model", settings: Sequence[str], observed: Mapping[str
     plain = model.plain
     known = {*map(str, (*plain.states, *plain.parameters))}
     return {name: value for name, value in mentioned.items() if name not in known}
-
-
-def _payload(result: "Fit | PeriodFits") -> dict[str, Any]:
-    from episym.fitting.comparison import PeriodFits
-
-    if isinstance(result, PeriodFits):
-        parts = [_payload(each) for each in result.fits]
-        latest = {key: parts[-1][key] for key in ("estimates", "intervals", "r0")}
-        return {**latest, "rss": result.rss, "warnings": result.warnings, "periods": parts}
-
-    def lists(table: Mapping[str, Any]) -> dict[str, list[float | None]]:
-        return {name: [x if abs(x) < float("inf") else None for x in row.tolist()] for name, row in table.items()}
-
-    return {
-        "estimates": result.estimates,
-        "intervals": result.intervals,
-        "level": result.level,
-        "r0": {"value": result.r0, "interval": result.r0_interval},
-        **{key: getattr(result, key) for key in ("rss", "r_squared", "aic", "log_likelihood", "loss", "sizes")},
-        **{key: getattr(result, key) for key in ("points", "converged", "warnings", "notes")},
-        "from": result.data.label(0),
-        "to": result.data.label(-1),
-        "t": result.t.tolist(),
-        "fitted": lists(result.fitted),
-        "residuals": lists(result.residuals),
-    }

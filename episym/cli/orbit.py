@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import typer
 
-from episym.cli.common import UNDECIDED, load_model, print_json, print_message, print_text, standing
+from episym.cli.common import UNDECIDED, load_model, print_json, print_message, standing
 from episym.cli.options import (
     JsonOption,
     LangOption,
@@ -20,12 +20,8 @@ from episym.cli.options import (
     check_points,
     out_option,
 )
-from episym.cli.outputs import check_outputs, draw
+from episym.cli.outputs import check_outputs, print_result, save_plot_and_csv
 from episym.errors import InputError, UndecidedError
-
-if TYPE_CHECKING:
-    from episym.analysis.periodic.orbits import Orbit
-    from episym.analysis.periodic.stroboscope import Stroboscopic
 
 T = TypeVar("T")
 
@@ -57,10 +53,8 @@ def orbit(
     start = {name.strip(): value for name, _, value in (item.partition("=") for item in guess or ())} or None
     loaded = standing(load_model(model, settings), None)
     found = _or_exit(lambda: orbits.orbit(loaded, multiple=multiple, guess=start, budget=budget), as_json)
-    payload = {key: {str(x): value for x, value in getattr(found, key).items()} for key in ("state", "min", "max")}
-    rest = {"multipliers": [[z.real, z.imag] for z in found.multipliers], "stable": found.stable}
-    _write(found, out, plot, lang)
-    _show(found, lang, {**payload, **rest, "period": found.period, "multiple": multiple} if as_json else None)
+    save_plot_and_csv(found, plot, out, lang=lang)
+    print_result(found, lang, as_json)
 
 
 def stroboscopic(
@@ -91,10 +85,8 @@ def stroboscopic(
         orbits.state_index(loaded, loaded.states, show)
     options: dict[str, Any] = {"transient": transient, "samples": samples, "follow": follow, "budget": budget}
     result = _or_exit(lambda: stroboscope.stroboscopic(loaded, parameter, grid, **options), as_json)
-    _write(result, out, plot, lang, show)
-    tables = {str(x): [row.tolist() if np.isfinite(row).all() else None for row in result[x]] for x in result.states}
-    payload = {"parameter": parameter, "points": grid.tolist(), "multiples": result.multiples, "states": tables}
-    _show(result, lang, payload if as_json else None)
+    save_plot_and_csv(result, plot, out, show, lang=lang)
+    print_result(result, lang, as_json)
 
 
 def _or_exit(compute: Callable[[], T], as_json: bool) -> T:
@@ -105,21 +97,3 @@ def _or_exit(compute: Callable[[], T], as_json: bool) -> T:
         if as_json:
             print_json({"reason": error.reason, "message": str(error)})
         raise typer.Exit(UNDECIDED) from None
-
-
-def _write(
-    result: "Orbit | Stroboscopic", out: Path | None, path: Path | None, lang: str, show: str | None = None
-) -> None:
-    if path is not None:
-        draw(result, path, [show], lang=lang)
-    if out is not None:
-        result.to_csv(out)
-
-
-def _show(result: "Orbit | Stroboscopic", lang: str, payload: dict[str, Any] | None) -> None:
-    if payload is not None:
-        print_json(payload)
-        return
-    from episym.report.publish import show
-
-    print_text(f"{show(result, 'text', lang)}\n")

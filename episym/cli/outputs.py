@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from episym.cli.common import print_message
+from episym.cli.common import print_file, print_json, print_message, print_text
 from episym.errors import InputError
 
 
@@ -84,3 +84,33 @@ def draw(result: Any, path: Path, series: Sequence[str | None] = (), **options: 
     from episym.report.plots.style import FIGURE
 
     save_figure(plot(result, *filter(None, series), ax=Figure(**FIGURE).add_subplot(), **options), path)
+
+
+def print_result(result: Any, lang: str, as_json: bool, **extra: Any) -> None:
+    """Print the summary of a result, or else its JSON with the `extra` keys."""
+    if as_json:
+        from episym.report.views import json_of
+
+        print_json(json_of(result) | extra)
+    else:
+        from episym.report.publish import show
+
+        print_text(show(result, "text", lang) + "\n")
+
+
+def print_table(result: Any, out: Path | None, as_json: bool) -> None:
+    """Print the JSON of a result, or else its CSV unless that goes to the file `out`."""
+    if as_json:
+        print_result(result, "en", as_json)
+    elif out is None:
+        print_file(result.to_csv())
+
+
+def save_plot_and_csv(
+    result: Any, plot: Path | None, out: Path | None, show: str | None = None, **options: Any
+) -> None:
+    """Write what --plot and --out ask for."""
+    if plot is not None:
+        draw(result, plot, [show], **options)
+    if out is not None:
+        result.to_csv(out)

@@ -8,11 +8,7 @@ from typing import Annotated
 
 import typer
 
-from episym.cli.common import (
-    load_model,
-    print_file,
-    print_json,
-)
+from episym.cli.common import load_model
 from episym.cli.options import (
     JsonOption,
     ModelArgument,
@@ -23,7 +19,7 @@ from episym.cli.options import (
     even_times,
     out_option,
 )
-from episym.cli.outputs import check_outputs, draw
+from episym.cli.outputs import check_outputs, print_table, save_plot_and_csv
 from episym.errors import InputError
 
 _MAX_POINTS = 10_000_000
@@ -85,14 +81,8 @@ def simulate(
         rtol=rtol,
         max_steps=max_steps,
     )
-    if plot is not None:
-        draw(run, plot)
-    if out is not None:
-        run.to_csv(out)
-    if as_json:
-        print_json({"t": run.t.tolist(), "states": dict(zip(run.states, run.y.tolist(), strict=True))})
-    elif out is None:
-        print_file(run.to_csv())
+    save_plot_and_csv(run, plot, out)
+    print_table(run, out, as_json)
 
 
 def _finite(text: str, where: str) -> float:

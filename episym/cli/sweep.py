@@ -1,17 +1,11 @@
 """`episym sweep`."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from episym.cli.common import (
-    load_model,
-    print_file,
-    print_json,
-    print_message,
-)
+from episym.cli.common import load_model, print_message
 from episym.cli.options import (
     JsonOption,
     LangOption,
@@ -23,11 +17,10 @@ from episym.cli.options import (
     even_times,
     out_option,
 )
-from episym.cli.outputs import check_outputs, draw
+from episym.cli.outputs import check_outputs, draw, print_table
 from episym.errors import InputError
 
 if TYPE_CHECKING:
-    from episym.analysis.sweeps.results import Sweep
     from episym.model.model import Model
     from episym.numerics.batches.designs import Design
 
@@ -93,10 +86,7 @@ def sweep(
             draw(runs, plot, series[:1], lang=lang)
         else:
             draw(running.sweep(loaded, times, **options), plot, series, lang=lang)
-    if as_json:
-        print_json(_payload(runs))
-    elif out is None:
-        print_file(runs.to_csv())
+    print_table(runs, out, as_json)
     if errors := runs.errors:
         print_message(f"{len(errors)} of {len(runs)} runs failed. Run {min(errors)}: {errors[min(errors)]}")
 
@@ -142,22 +132,3 @@ def _design(ranges: dict[str, _Range], samples: int | None, seed: int, log: list
     if counted := [name for name, span in ranges.items() if span.points]:
         raise InputError(f"--samples sets the number of runs. Give --vary {counted[0]}=LO:HI, without a count.")
     return latin_hypercube({name: (span.low, span.high) for name, span in ranges.items()}, samples, seed=seed, log=log)
-
-
-def _payload(runs: "Sweep") -> dict[str, Any]:
-    def number(x: float) -> float | None:
-        return x if math.isfinite(x) else None
-
-    table = runs.table()
-    results = list(table)[len(runs.inputs) :]
-    try:
-        prcc = {key: {name: number(x) for name, x in runs.prcc(table[key]).items()} for key in results}
-    except InputError:
-        prcc = None
-    return {
-        "runs": len(runs),
-        "shape": runs.shape,
-        "columns": {key: [*map(number, values.tolist())] for key, values in table.items()},
-        "prcc": prcc,
-        "errors": [{"run": run, "message": str(error)} for run, error in runs.errors.items()],
-    }

@@ -8,22 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from episym.cli.common import (
-    REFUTED,
-    UNDECIDED,
-    note_misprints,
-    print_json,
-    print_text,
-)
-from episym.cli.options import (
-    CertificatesOption,
-    JsonOption,
-    LangOption,
-    ModelArgument,
-    ReportOption,
-    budget_option,
-)
-from episym.cli.outputs import check_options, save
+from episym.cli.common import REFUTED, UNDECIDED, note_misprints, print_json
+from episym.cli.options import CertificatesOption, JsonOption, LangOption, ModelArgument, ReportOption, budget_option
+from episym.cli.outputs import check_options, print_result, save
 from episym.errors import InputError
 
 
@@ -46,8 +33,7 @@ def verify(
 
     from episym.claims.reading import read_claims
     from episym.model.names import quote, suggestion
-    from episym.report.json_data import verification_payload
-    from episym.report.publish import show
+    from episym.report.views import json_of
     from episym.theorems.verify import gather, verify_claims
 
     loaded, listed = gather(model)
@@ -63,9 +49,12 @@ def verify(
         result = verify_claims(loaded, [*chosen.values()], budget, advance)
     saved = save(result, report, certificates, lang)
     if as_json:
-        print_json({**verification_payload(result, saved.certificates), "report": saved.report})
+        data = json_of(result)
+        for entry in data["claims"]:
+            entry["certificate"] = saved.certificates.get(entry["id"])
+        print_json(data | {"report": saved.report})
     else:
-        print_text(show(result, "text", lang) + "\n")
+        print_result(result, lang, as_json)
     saved.announce()
     verdicts = {claim.verdict for claim in result}
     raise typer.Exit(REFUTED if "refuted" in verdicts else UNDECIDED if "undecided" in verdicts else 0)

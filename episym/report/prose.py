@@ -1,7 +1,7 @@
 """What the sections share: notation, running sentences, points, and the meaning of names."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -11,6 +11,9 @@ from episym.report.formulas.measure import width
 from episym.report.formulas.ordering import name_of
 from episym.report.formulas.page_width import LINE, is_huge, side_by_side
 from episym.report.language import Phrases
+
+if TYPE_CHECKING:
+    from episym.analysis.continuation.regimes import Regime
 
 R0 = Notation(r"\mathcal{R}_0", text="R0")
 
@@ -89,3 +92,11 @@ def where(rows: list[Chain], say: Phrases) -> list[Any]:
 
 def stop(following: Any) -> str:
     return "," if following else "."
+
+
+def regime_words(regime: "Regime", say: Phrases) -> list[str]:
+    """A regime in a few short phrases, for its row of a table and its entry in a legend."""
+    words = [say.word("regimes.free_stable" if regime.stable_disease_free else "regimes.free_unstable")]
+    counts = say.word("regimes.counts").format(endemic=regime.endemic, stable=regime.stable_endemic)
+    words.append(counts if regime.endemic else say.word("regimes.no_endemic"))
+    return words + [say.word(f"regimes.{key}") for key in ("bistable", "oscillatory") if getattr(regime, key)]

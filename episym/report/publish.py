@@ -8,13 +8,6 @@ from typing import Any
 
 import sympy as sp
 
-from episym.analysis.continuation.diagram import BifurcationDiagram
-from episym.analysis.continuation.regimes import RegimeMap
-from episym.analysis.periodic.orbits import Orbit
-from episym.analysis.periodic.stroboscope import Stroboscopic
-from episym.analysis.sensitivity.results import Elasticities
-from episym.fitting.comparison import PeriodFits
-from episym.fitting.results import Fit
 from episym.model.relation import Relation
 from episym.report.document import Document, Equations
 from episym.report.formulas.latex import latex
@@ -23,9 +16,7 @@ from episym.report.render.files import Written, check_report_path, write_documen
 from episym.report.render.latex import render_latex
 from episym.report.render.markdown import render_markdown
 from episym.report.render.text import render_text
-from episym.report.views import document_of
-from episym.theorems.results import Analysis
-from episym.theorems.verify import Verification
+from episym.report.views import document_of, view_of
 
 
 def _is_formula(item: Any) -> bool:
@@ -53,19 +44,19 @@ def to_latex(item: Any, /, *, lang: str = "en", standalone: bool | None = None) 
     """
     document = _document(item, Phrases(lang).lang)
     if standalone is None:
-        standalone = isinstance(item, Analysis | Verification)
+        standalone = view_of(item).standalone
     return latex(item) if _is_formula(item) and not standalone else render_latex(document, fragment=not standalone)
 
 
 def _plot(result: Any, lang: str) -> str:
     """The figure of a result that has one, as SVG."""
-    if not isinstance(result, Fit | PeriodFits | Orbit | Stroboscopic | BifurcationDiagram | RegimeMap | Elasticities):
+    view = view_of(result)
+    if view.figure() is None:
         return ""
-    options = {"forecast": 0} if isinstance(result, Fit | PeriodFits) else {}
     # Matplotlib is slow to import, and most reports do without it.
     from episym.report.render.html_plots import result_svg
 
-    return result_svg(result, lang=lang, **options)
+    return result_svg(result, lang=lang, **view.figure_in_report)
 
 
 def write_result(result: Any, path: str | os.PathLike[str], lang: str) -> Written:

@@ -1,178 +1,153 @@
-"""The document of each kind of result: in full for a report, and in brief for a terminal or a notebook."""
+"""The table of views. A view says how one kind of result is written, given as JSON and drawn.
 
-from collections.abc import Iterator
-from typing import Any
+To show a new kind of result, write a subclass of `View` in `sections/`, and give it a line in `VIEWS`.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import sympy as sp
 
-from episym.analysis.bifurcations.results import Bifurcation, Hopf, Sotomayor
-from episym.analysis.continuation.diagram import BifurcationDiagram
-from episym.analysis.continuation.regimes import RegimeMap
-from episym.analysis.equilibria.results import EndemicEquilibria, Equilibria, Hurwitz, Linearisation
-from episym.analysis.growth import GrowthRate
-from episym.analysis.misprints.findings import Misprint
-from episym.analysis.periodic.orbits import Orbit
-from episym.analysis.periodic.stroboscope import Stroboscopic
-from episym.analysis.r0.results import NextGeneration, ReproductionNumber
-from episym.analysis.structure import DiseaseFree
 from episym.errors import InputError
-from episym.model.model import Model
-from episym.prover.verdict import Verdict
-from episym.report.document import Document, Equations, Notation, Section, chain
+from episym.report.document import Document, Inline, Section
 from episym.report.language import Phrases
 from episym.report.prose import Glossary
-from episym.report.relations import joined
-from episym.report.sections import bifurcations, seasons, summary, verification
-from episym.report.sections.check import check_blocks
-from episym.report.sections.continuation import diagram_blocks, regime_blocks
-from episym.report.sections.endemic import endemic_blocks, endemic_section
-from episym.report.sections.equilibria import equilibria_blocks, equilibria_section
-from episym.report.sections.fits import FitResult, fit_blocks
-from episym.report.sections.growth import GrowthResult, growth_blocks
-from episym.report.sections.linearisation import hurwitz_blocks, linearisation_blocks, linearisation_section
-from episym.report.sections.misprints import misprint_blocks, misprint_sentence, misprints_section
-from episym.report.sections.model import model_brief, model_section, written_last
-from episym.report.sections.orbits import orbit_blocks, stroboscopic_blocks
-from episym.report.sections.r0 import next_generation_blocks, reproduction_section, root_variable
-from episym.report.sections.sensitivity import ControlResult, control_blocks, control_section
-from episym.report.sections.structure import disease_free_blocks, structure_section
-from episym.report.sections.theorems import theorems_section, verdict_block
-from episym.theorems.certificates.check import Check
-from episym.theorems.results import Analysis
-from episym.theorems.verify import Verification
 
-_SHARES = "shares-"
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+R = TypeVar("R")
+Drawing: TypeAlias = Callable[..., "Axes"]
+
+# The name of a result's class, and its view in `sections/`. Both are text, so that showing one result loads no other.
+VIEWS = {
+    "Model": "model:ModelView",
+    "Misprint": "misprints:MisprintView",
+    "Analysis": "analysis:AnalysisView",
+    "Verdict": "verdicts:VerdictView",
+    "Verification": "verification:VerificationView",
+    "Check": "check:CheckView",
+    "DiseaseFree": "disease_free:DiseaseFreeView",
+    "NextGeneration": "r0:NextGenerationView",
+    "ReproductionNumber": "r0:ReproductionNumberView",
+    "EndemicEquilibria": "endemic:EndemicEquilibriaView",
+    "Equilibria": "equilibria:EquilibriaView",
+    "Linearisation": "linearisation:LinearisationView",
+    "Hurwitz": "linearisation:HurwitzView",
+    "Bifurcation": "bifurcations:BifurcationView",
+    "Hopf": "bifurcations:HopfView",
+    "Sotomayor": "bifurcations:SotomayorView",
+    "GrowthRate": "growth:GrowthRateView",
+    "LogisticPeak": "growth:LogisticPeakView",
+    "Identifiability": "identifiability:IdentifiabilityView",
+    "Simulation": "simulation:SimulationView",
+    "BifurcationDiagram": "continuation:BifurcationDiagramView",
+    "Orbit": "orbits:OrbitView",
+    "Stroboscopic": "orbits:StroboscopicView",
+    "Fit": "fits:FitView",
+    "PeriodFits": "fits:PeriodFitsView",
+    "Comparison": "fits:ComparisonView",
+    "RegimeMap": "continuation:RegimeMapView",
+    "Sweep": "sweep:SweepView",
+    "Control": "sensitivity:ControlView",
+    "Elasticities": "sensitivity:ElasticitiesView",
+    "Elasticity": "sensitivity:ElasticityView",
+    "CriticalValue": "sensitivity:CriticalValueView",
+    "Impact": "sensitivity:ImpactView",
+}
 
 
-def _sections(analysis: Analysis, say: Phrases, scope: str = "") -> list[Any]:
-    glossary = Glossary(analysis.model.definitions)
-    return [
-        structure_section(analysis, say),
-        reproduction_section(analysis.r0, say, glossary, scope + "r0"),
-        endemic_section(analysis.endemic, say, glossary),
-        equilibria_section(analysis.equilibria, say),
-        linearisation_section(analysis.linearisation, say, glossary),
-        theorems_section(analysis, say, scope),
-        bifurcations.sections(analysis, say, glossary, scope),
-        control_section(analysis.control, say, glossary),
-        _shares_section(analysis.proportions, say),
-        summary.gaps_section(analysis, say),
-    ]
+@dataclass(frozen=True)
+class View(Generic[R]):
+    """One result as a reader sees it. Most views define `article`, and whichever of the rest they need.
 
+    The parts of a report share a `glossary`, so that a name is defined once. `scope` is the prefix of their labels.
+    """
 
-def _shares_section(shares: Analysis | None, say: Phrases) -> Section | None:
-    if shares is None:
+    result: R
+    glossary: Glossary = field(default_factory=Glossary)
+    scope: str = ""
+
+    heading: ClassVar[str] = ""
+    """The phrase that heads its section in the report of an analysis."""
+    topic: ClassVar[str] = ""
+    """The phrase that titles a report of its own, or is the subtitle under a model's name."""
+    standalone: ClassVar[bool] = False
+    """Whether `to_latex` gives a whole article by default, rather than a fragment."""
+    made_by: ClassVar[str] = ""
+    """For a result with a figure: the public function that returns it, which the errors of `plot` name."""
+    figure_in_report: ClassVar[Mapping[str, Any]] = {}
+    """The options of the figure that an HTML report shows."""
+
+    def article(self, say: Phrases) -> list[Any]:
+        """The blocks of a report."""
+        raise InputError(
+            f"Cannot write a report of a {type(self.result).__name__}. "
+            "Give a model, or a result such as episym.analyze(model)."
+        )
+
+    def summary(self, say: Phrases) -> list[Any]:
+        """The blocks for a terminal or a notebook."""
+        return self.article(say)
+
+    def section(self, say: Phrases) -> Section | None:
+        """As a part of an analysis: its section of the report."""
+        return Section(say(self.heading), self.article(say))
+
+    def highlights(self, say: Phrases) -> list[Any]:
+        """As a part of an analysis: its blocks in the summary."""
+        return []
+
+    def json(self) -> dict[str, Any] | None:
+        """What `--json` prints."""
         return None
-    model = shares.model
-    rows = [chain(Notation(r"\frac{d#1}{dt}", [state], "#1'"), "=", rate) for state, rate in model.equations.items()]
-    blocks = [say("shares.intro"), Equations(rows, end=","), say("shares.region", relations=joined(model.assumptions))]
-    return Section(say("shares.title"), [blocks, _sections(shares, say, _SHARES)])
+
+    def figure(self) -> Drawing | None:
+        """The function `plot(result, *series, ax, **options)`. Import it here: Matplotlib is slow to load."""
+        return None
+
+    def model_name(self) -> str:
+        """The name that titles the document, if there is one."""
+        return ""
+
+    def is_seasonal(self) -> bool:
+        """Whether the model depends on the time. The phrases under `seasonal` then replace their namesakes."""
+        return False
+
+    def states(self) -> list[sp.Expr]:
+        """The symbols that are written last in a product."""
+        return []
+
+    def variables(self) -> list[sp.Expr]:
+        """The symbols in whose falling powers a polynomial is written."""
+        return []
 
 
-def _blocks(result: Any, say: Phrases, *, brief: bool) -> list[Any]:
-    match result:
-        case Analysis() if brief:
-            return [
-                summary.brief(result, say),
-                bifurcations.in_brief(result, say),
-                misprint_blocks(result.misprints, say),
-            ]
-        case Analysis():
-            opening = summary.summary_section(result, say, _SHARES)
-            model = model_section(result.model, say, infected=result.infected)
-            return [opening, model, misprints_section(result.misprints, say), _sections(result, say)]
-        case Misprint():
-            return [misprint_sentence(result, say)]
-        case Verification():
-            return verification.brief(result, say) if brief else verification.report(result, say)
-        case Check():
-            return check_blocks(result, say)
-        case Model():
-            return model_brief(result, say) if brief else [model_section(result, say)]
-        case ReproductionNumber():
-            return summary.r0_brief(result, say) if brief else [reproduction_section(result, say, Glossary())]
-        case NextGeneration():
-            return next_generation_blocks(result, say, Glossary())
-        case DiseaseFree():
-            return disease_free_blocks(result, say)
-        case EndemicEquilibria():
-            return endemic_blocks(result, say, Glossary())
-        case Equilibria():
-            return equilibria_blocks(result, say)
-        case Linearisation():
-            return linearisation_blocks(result, say, Glossary())
-        case BifurcationDiagram():
-            return diagram_blocks(result, say)
-        case Orbit():
-            return orbit_blocks(result, say)
-        case Stroboscopic():
-            return stroboscopic_blocks(result, say)
-        case RegimeMap():
-            return regime_blocks(result, say)
-        case Bifurcation() | Hopf() | Sotomayor():
-            return bifurcations.blocks(result, say, brief=brief)
-        case Hurwitz():
-            return hurwitz_blocks(result, say)
-        case Verdict():
-            return summary.verdict_brief(result, say) if brief else [verdict_block(result, say)]
-    if isinstance(result, FitResult):
-        return fit_blocks(result, say)
-    if isinstance(result, GrowthResult):
-        return growth_blocks(result, say)
-    if isinstance(result, ControlResult):
-        return control_blocks(result, say, brief=brief)
-    raise InputError(
-        f"Cannot write a report of a {type(result).__name__}. Give a model, or a result such as episym.analyze(model)."
-    )
+def view_class(name: str) -> type[View[Any]]:
+    """The view that `VIEWS` lists for the class of this name."""
+    found: type[View[Any]] = resolve_name(f"episym.report.sections.{VIEWS[name]}")
+    return found
 
 
-def _states(result: Any) -> Iterator[sp.Expr]:
-    """The states that a result knows of."""
-    match result:
-        case Model():
-            yield from written_last(result)
-        case Analysis():
-            yield from (*_states(result.model), *_states(result.proportions))
-        case Verification():
-            yield from _states(result.model)
-        case Check() if result.setting:
-            yield from result.setting.equations
-        case Verdict() if result.certificate:
-            yield from map(sp.Symbol, result.certificate["model"]["equations"])
-        case ReproductionNumber():
-            yield from _states(result.next_generation)
-        case NextGeneration():
-            yield from _states(result.disease_free)
-        case DiseaseFree():
-            yield from result.chosen or ()
-        case Linearisation():
-            yield from result.point
+def view_of(result: Any, glossary: Glossary | None = None, scope: str = "") -> View[Any]:
+    """The view of a result. Anything else, None included, gets the plain `View`, which has nothing to show."""
+    names = (kind.__name__ for kind in type(result).__mro__ if kind.__module__.startswith("episym."))
+    view = next((view_class(name) for name in names if name in VIEWS), View)
+    return view(result, glossary or Glossary(), scope)
 
 
-def _variables(result: Any) -> Iterator[sp.Expr]:
-    """The variables of a result's polynomials."""
-    match result:
-        case Analysis():
-            for part in (result.r0, result.endemic, result.linearisation, result.bifurcation, result.proportions):
-                yield from _variables(part)
-        case ReproductionNumber() if result.polynomial is not None:
-            yield root_variable(result)
-        case Bifurcation() if result.unknown is not None and result.unknown not in result.v:
-            yield result.unknown
-        case Linearisation() | GrowthRate():
-            yield result.variable
-        case EndemicEquilibria():
-            yield from (f.unknown for f in result.families if f.unknown is not None and f.unknown not in f.point)
+def json_of(result: Any) -> Any:
+    """A result as JSON data."""
+    return view_of(result).json()
 
 
 def document_of(result: Any, lang: str = "en", *, brief: bool = False) -> Document:
-    say = Phrases(lang, seasonal=seasons.is_seasonal(result))
-    result = seasons.without_equilibria(result) if say.seasonal and isinstance(result, Analysis) else result
-    blocks = _blocks(result, say, brief=brief)
-    model = result.model if isinstance(result, Analysis | Verification) else result
-    name = model.name if isinstance(model, Model) else ""
-    topic = say("claims.untitled") if isinstance(result, Verification | Check) else None
-    topic = say("fit.title") if isinstance(result, FitResult) else topic
-    title = name or (None if brief else topic or say("summary.untitled"))
-    subtitle = topic if name and not brief else None
-    return Document(title, blocks, lang, subtitle, [*_states(result)], [*_variables(result)])
+    """The report of a result, or with `brief` its summary."""
+    view = view_of(result)
+    say, name = Phrases(lang, seasonal=view.is_seasonal()), view.model_name()
+    title: Inline = name or (None if brief else say(view.topic or "summary.untitled"))
+    subtitle = say(view.topic) if view.topic and name and not brief else None
+    blocks = view.summary(say) if brief else view.article(say)
+    return Document(title, blocks, lang, subtitle, view.states(), view.variables())

@@ -1,10 +1,12 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import sympy as sp
 
+from episym.analysis.misprints import findings
 from episym.model.grammar import parse
 
 SIR = """
@@ -89,3 +91,13 @@ def test_help_does_not_import_sympy():
     command = [sys.executable, "-X", "importtime", "-m", "episym", "analyze", "--help"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert "--report" in done.stdout and "sympy" not in done.stderr
+
+
+def test_misprints_are_looked_for_once_and_noted(cli, monkeypatch):
+    searched = []
+    search = findings._search
+    monkeypatch.setattr(findings, "_search", lambda model: searched.append(model) or search(model))
+    Path("m.toml").write_text('[equations]\nS = "mu - beta*S*I - mu*S"\nI = "b*S*I - mu*I"\n', encoding="utf-8")
+    done = cli("analyze", "m.toml", "--budget", 0.5, "--json")
+    (warning,) = json.loads(done.out)["warnings"]
+    assert (len(searched), done.err) == (1, f"Note: possible misprint. {warning}\n")

@@ -1,10 +1,6 @@
-import ast
-from pathlib import Path
-
 import pytest
 import sympy as sp
 
-import episym
 from episym.errors import InputError
 from episym.report.bibliography import WORKS
 from episym.report.document import Cite, Document, Table, walk
@@ -13,6 +9,7 @@ from episym.report.language import LANGUAGES, Phrases, placeholders, table
 from episym.report.render.files import compile_latex
 from episym.report.render.latex import render_latex
 from episym.report.render.text import render_text
+from episym.status import Reason
 
 
 def every_sentence(language):
@@ -46,24 +43,10 @@ def test_an_unknown_language_names_the_known_ones():
         Phrases("fr")
 
 
-def reason_keys(tree):
-    """The literal keys that a module gives as reasons why something is undecided."""
-    for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
-        name, named = getattr(call.func, "id", ""), {keyword.arg: keyword.value for keyword in call.keywords}
-        given = {"UndecidedError": call.args[:1], "BudgetError": call.args[:1], "Gap": call.args[1:2]}.get(name, [])
-        if "reason" in named and "message" in named:
-            given = [named["reason"]]
-        for value in given:
-            options = [value.body, value.orelse] if isinstance(value, ast.IfExp) else getattr(value, "values", [value])
-            yield from (option.value for option in options if isinstance(option, ast.Constant))
-
-
 @pytest.mark.parametrize("lang", LANGUAGES)
-def test_every_reason_has_a_phrase(lang):
-    sources = Path(episym.__file__).parent.rglob("*.py")
-    keys = {key for path in sources for key in reason_keys(ast.parse(path.read_text(encoding="utf-8")))}
-    assert {"time", "events", "unsolved"} <= keys
-    assert {key for key in keys if f"because.{key}" not in table(lang)} == set()
+def test_every_reason_has_a_phrase_and_every_such_phrase_a_reason(lang):
+    worded = {key.removeprefix("because.") for key in table(lang) if key.startswith("because.")}
+    assert worded == {*Reason} - {Reason.NONE}
 
 
 def test_an_ordinary_word_in_a_narrow_column_stays_whole():

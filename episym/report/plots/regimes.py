@@ -12,7 +12,7 @@ from episym.analysis.continuation.regimes import RegimeMap
 from episym.report.language import Phrases
 from episym.report.plots.bifurcation import MARKS
 from episym.report.plots.style import COLOURS, LEGEND, label, titled_axes
-from episym.report.sections.continuation import regime_words
+from episym.report.prose import regime_words
 
 
 def plot(result: RegimeMap, *, ax: Axes | None = None, lang: str = "en") -> Axes:

@@ -1,7 +1,6 @@
-"""Which figure draws which result."""
+"""`plot`: finds the figure of a result, and checks the options against it."""
 
 from collections.abc import Mapping
-from importlib import import_module
 from inspect import signature
 from typing import Any
 
@@ -10,20 +9,18 @@ from matplotlib.axes import Axes
 from episym.errors import InputError
 from episym.model.names import suggestion
 from episym.report.language import table
+from episym.report.views import VIEWS, Drawing, view_class, view_of
 
-# The name of a result's class: the module here whose `plot` draws it, and the function that returns it.
-# Names, so that one figure does not load the analyses of all the others.
-_FIGURES = {
-    "Simulation": ("series", "simulate"),
-    "BifurcationDiagram": ("bifurcation", "bifurcate"),
-    "Orbit": ("orbit", "orbit"),
-    "Stroboscopic": ("stroboscopic", "stroboscopic"),
-    "Fit": ("fits", "fit"),
-    "PeriodFits": ("fits", "fit_periods"),
-    "RegimeMap": ("regimes", "regimes"),
-    "Sweep": ("sweeps", "sweep"),
-    "Elasticities": ("ranking", "elasticities"),
-}
+
+def _figure(result: Any) -> Drawing:
+    if draw := view_of(result).figure():
+        return draw
+    if isinstance(result, Mapping) and not type(result).__module__.startswith("episym."):
+        from episym.report.plots.scenarios import plot
+
+        return plot
+    sources = " or ".join(view.made_by for view in map(view_class, VIEWS) if view.made_by)
+    raise InputError(f"plot cannot draw a {type(result).__name__}. Pass the result of {sources}.")
 
 
 def plot(result: Any, /, *series: Any, ax: Axes | None = None, lang: str = "en", **options: Any) -> Axes:
@@ -33,16 +30,8 @@ def plot(result: Any, /, *series: Any, ax: Axes | None = None, lang: str = "en",
     vertical axis logarithmic. A mapping from labels to simulations compares them. Elasticities are drawn as ranked
     bars. A sweep is drawn as `kind="bands"`, or as a `"map"` or the `"prcc"` of one `summary`.
     """
-    kind = type(result)
-    if isinstance(result, Mapping) and not kind.__module__.startswith("episym."):
-        module = "scenarios"
-    elif kind.__name__ in _FIGURES and kind.__module__.startswith("episym."):
-        module = _FIGURES[kind.__name__][0]
-    else:
-        sources = " or ".join(source for _, source in _FIGURES.values())
-        raise InputError(f"plot cannot draw a {kind.__name__}. Pass the result of {sources}.")
+    kind, draw = type(result), _figure(result)
     table(lang)
-    draw = import_module(f"episym.report.plots.{module}").plot
     parameters = signature(draw).parameters.values()
     known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
     for option in options:
@@ -52,5 +41,4 @@ def plot(result: Any, /, *series: Any, ax: Axes | None = None, lang: str = "en",
     room = len(parameters) - len(known) - 1
     if len(series) > room and not any(each.kind is each.VAR_POSITIONAL for each in parameters):
         raise InputError(f"The plot of a {kind.__name__} takes {'one' if room else 'no'} series. Name fewer.")
-    axes: Axes = draw(result, *series, ax=ax, **options, **({"lang": lang} if "lang" in known else {}))
-    return axes
+    return draw(result, *series, ax=ax, **options, **({"lang": lang} if "lang" in known else {}))

@@ -15,8 +15,6 @@ def plot(run: Simulation, *series: str | sp.Expr, ax: Axes | None = None, log: b
 
     The lines go on `ax`, or else on a new pyplot figure. `log` makes the vertical axis logarithmic.
     """
-    if not isinstance(run, Simulation):
-        raise InputError(f"plot needs a simulation, not a {type(run).__name__}. Pass the result of simulate.")
     model = run.model
     if series:
         curves = [(label(model.read(item)), run[item]) for item in series]

@@ -1,21 +1,25 @@
 """Bifurcations as formulas: at R0 = 1, at the fold, at a Hopf point, and at any zero eigenvalue."""
 
+from dataclasses import is_dataclass
 from typing import Any
 
 import sympy as sp
 
 from episym.analysis.bifurcations.results import Bifurcation, Hopf, Sotomayor
+from episym.model.relation import Relation
+from episym.prover.verdict import Verdict
 from episym.report.document import Equations, Notation, Ref, Section, Table, chain
+from episym.report.json_data import as_data, as_number, verdict_payload
 from episym.report.language import Phrases
 from episym.report.proofs.bifurcation import CURVATURE, products
 from episym.report.proofs.statement import monic, reason
 from episym.report.prose import R0, Glossary, coordinates, packed, sentences, stop, where
 from episym.report.relations import joined
-from episym.report.sections.theorems import verdict_block
-from episym.theorems.results import Analysis
+from episym.report.sections.verdicts import verdict_block
+from episym.report.views import View
 
 
-def _figure(value: float) -> sp.Float:
+def _digits(value: float) -> sp.Float:
     return sp.Float(value, 7)
 
 
@@ -53,8 +57,8 @@ def _fold_points(found: Bifurcation, say: Phrases) -> Any:
         [
             say(
                 "bifurcation.fold_point",
-                value=chain(found.parameter, "~", _figure(p.value)),
-                r=chain(R0, "~", _figure(p.r0)),
+                value=chain(found.parameter, "~", _digits(p.value)),
+                r=chain(R0, "~", _digits(p.r0)),
             )
             for p in points or ()
         ]
@@ -92,7 +96,7 @@ def _fold(found: Bifurcation, say: Phrases, glossary: Glossary) -> list[Any]:
 def _critical(found: Bifurcation, say: Phrases, glossary: Glossary) -> list[Any]:
     if found.critical is None:
         return []
-    number = [] if found.critical_value is None else ["~", _figure(found.critical_value)]
+    number = [] if found.critical_value is None else ["~", _digits(found.critical_value)]
     row = chain(found.parameter, "=", found.critical, *number)
     return [say("bifurcation.critical"), _named([row], found.names, say, glossary)]
 
@@ -122,10 +126,10 @@ def _hopf_points(found: Hopf, say: Phrases) -> list[Any]:
     header = [found.parameter, *(say(f"hopf.column.{key}") for key in ("frequency", "stable", "lyapunov", "kind"))]
     rows = [
         [
-            _figure(p.value),
-            _figure(p.frequency),
+            _digits(p.value),
+            _digits(p.frequency),
             say(f"hopf.{p.stable_side}"),
-            "" if p.lyapunov is None else _figure(p.lyapunov),
+            "" if p.lyapunov is None else _digits(p.lyapunov),
             say(f"hopf.{p.kind}"),
         ]
         for p in found.points
@@ -136,73 +140,98 @@ def _hopf_points(found: Hopf, say: Phrases) -> list[Any]:
     ]
 
 
-def _hopf(found: Hopf, say: Phrases, glossary: Glossary) -> list[Any]:
-    if found.order < 2:
-        return _hopf_points(found, say)
-    minor, last = Notation(rf"\Delta_{{{found.order - 1}}}"), Notation(rf"c_{{{found.order}}}")
-    positive = [chain(x, ">", 0) for x in (*(Notation(rf"\Delta_{{{k}}}") for k in range(1, found.order - 1)), last)]
-    slope = Notation(r"d#1/d#2", [minor, found.parameter])
-    terms = {"zero": chain(minor, "=", 0), "positive": positive, "slope": chain(slope, "!=", 0)}
-    parts: list[Any] = [say("hopf.criterion", polynomial=monic(found.order, "c", "z"), **terms)]
-    if point := {state: value for state, value in (found.point or {}).items() if state != value}:
-        rows = [chain(state, "=", value) for state, value in point.items()]
-        rows += [] if found.equation is None else [chain(found.equation, "=", 0)]
-        parts += [say("hopf.equilibrium"), _named(rows, found.names, say, glossary)]
-    elif found.equation is not None:
-        parts += [say("hopf.equilibrium"), _named([chain(found.equation, "=", 0)], found.names, say, glossary)]
-    formulas = [(Notation(f"c_{{{k}}}"), c) for k, c in enumerate(found.coefficients, 1)]
-    formulas += [(minor, found.minor), (slope, found.slope)]
-    if rows := [chain(name, "=", value) for name, value in formulas if value is not None]:
-        parts += [say("hopf.formulas"), _named(rows, found.names, say, glossary)]
-    return [*parts, *_hopf_points(found, say), say("hopf.meaning") if found.points else None]
+def _fields(value: Any) -> Any:
+    """The parts of a bifurcation, under the names of their attributes."""
+    if isinstance(value, Verdict):
+        return verdict_payload(value) | {"value": value.statement["value"], "values": value.statement.get("values", {})}
+    if is_dataclass(value) and not isinstance(value, Relation):
+        return {key: _fields(part) for key, part in vars(value).items()}
+    if isinstance(value, tuple):
+        return [*map(_fields, value)]
+    return as_number(value) if isinstance(value, float) else as_data(value)
 
 
-def _sotomayor(found: Sotomayor, say: Phrases) -> list[Any]:
-    values = [chain(name, "=", value) for name, value in found.values.items()]
-    opening = [
-        sentences(say("statement.assume", hypotheses=values) if values else None, say("sotomayor.point")),
-        coordinates(found.point, say, mark="*"),
-    ]
-    if found.v is None or found.w is None:
-        return [opening, say("sotomayor.not-simple", multiplicity=str(found.multiplicity))]
-    rows = [chain(Notation(key), "=", sp.Tuple(*x.values())) for key, x in (("v", found.v), ("w", found.w))]
-    rows += [chain(name, "=", value) for name, value in zip(products(found.parameter), found.quantities, strict=True)]
-    cubic = None if found.cubic is None else say("sotomayor.cubic", value=found.cubic)
-    kind = say(f"sotomayor.{found.kind}", parameter=found.parameter, condition=found.condition)
-    return [opening, say("sotomayor.simple"), Equations(rows, end="."), sentences(cubic, kind)]
+class BifurcationView(View[Bifurcation]):
+    def article(self, say: Phrases) -> list[Any]:
+        return self._blocks(say, [verdict_block(verdict, say) for verdict in self.result.proofs])
+
+    def summary(self, say: Phrases) -> list[Any]:
+        return self._blocks(say, [])
+
+    def section(self, say: Phrases) -> Section:
+        """It cites the first verdict, which is among the theorems of the analysis."""
+        first, *others = self.result.proofs[:2]
+        cited = say("bifurcation.see", theorem=Ref(self.scope + "bifurcation")) if first.verdict == "proved" else None
+        return Section(say("bifurcation.title"), self._blocks(say, [cited, *(verdict_block(v, say) for v in others)]))
+
+    def _blocks(self, say: Phrases, proofs: list[Any]) -> list[Any]:
+        found, glossary = self.result, self.glossary
+        formulas = [_critical(found, say, glossary), _coefficients(found, say, glossary)]
+        return [formulas, _direction(found, say), proofs, _fold(found, say, glossary)]
+
+    def highlights(self, say: Phrases) -> list[Any]:
+        """What the table of theorems does not say."""
+        found = self.result
+        return [_direction(found, say) if found.direction == "depends" else None, _fold_points(found, say)]
+
+    def json(self) -> dict[str, Any]:
+        return dict(_fields(self.result))
+
+    def variables(self) -> list[sp.Expr]:
+        unknown = self.result.unknown
+        return [] if unknown is None or unknown in self.result.v else [unknown]
 
 
-def blocks(result: Bifurcation | Hopf | Sotomayor, say: Phrases, *, brief: bool) -> list[Any]:
-    """One result by itself. In brief, it has no proofs."""
-    glossary = Glossary()
-    if isinstance(result, Hopf):
-        return _hopf(result, say, glossary)
-    proofs = [] if brief else [verdict_block(verdict, say) for verdict in result.proofs]
-    if isinstance(result, Sotomayor):
-        return [_sotomayor(result, say), proofs]
-    formulas = [_critical(result, say, glossary), _coefficients(result, say, glossary)]
-    return [formulas, _direction(result, say), proofs, _fold(result, say, glossary)]
+class HopfView(View[Hopf]):
+    heading = "hopf.title"
+
+    def article(self, say: Phrases) -> list[Any]:
+        found, glossary = self.result, self.glossary
+        if found.order < 2:
+            return _hopf_points(found, say)
+        minor, last = Notation(rf"\Delta_{{{found.order - 1}}}"), Notation(rf"c_{{{found.order}}}")
+        positive = [
+            chain(x, ">", 0) for x in (*(Notation(rf"\Delta_{{{k}}}") for k in range(1, found.order - 1)), last)
+        ]
+        slope = Notation(r"d#1/d#2", [minor, found.parameter])
+        terms = {"zero": chain(minor, "=", 0), "positive": positive, "slope": chain(slope, "!=", 0)}
+        parts: list[Any] = [say("hopf.criterion", polynomial=monic(found.order, "c", "z"), **terms)]
+        if point := {state: value for state, value in (found.point or {}).items() if state != value}:
+            rows = [chain(state, "=", value) for state, value in point.items()]
+            rows += [] if found.equation is None else [chain(found.equation, "=", 0)]
+            parts += [say("hopf.equilibrium"), _named(rows, found.names, say, glossary)]
+        elif found.equation is not None:
+            parts += [say("hopf.equilibrium"), _named([chain(found.equation, "=", 0)], found.names, say, glossary)]
+        formulas = [(Notation(f"c_{{{k}}}"), c) for k, c in enumerate(found.coefficients, 1)]
+        formulas += [(minor, found.minor), (slope, found.slope)]
+        if rows := [chain(name, "=", value) for name, value in formulas if value is not None]:
+            parts += [say("hopf.formulas"), _named(rows, found.names, say, glossary)]
+        return [*parts, *_hopf_points(found, say), say("hopf.meaning") if found.points else None]
+
+    def highlights(self, say: Phrases) -> list[Any]:
+        return _hopf_points(self.result, say) if self.result.points else []
+
+    def json(self) -> dict[str, Any]:
+        return dict(_fields(self.result))
 
 
-def sections(analysis: Analysis, say: Phrases, glossary: Glossary, scope: str) -> list[Section]:
-    """The first verdict on the direction is among the theorems already."""
-    found, parts = analysis.bifurcation, []
-    if found:
-        body = [_critical(found, say, glossary), _coefficients(found, say, glossary), _direction(found, say)]
-        proved = found.proofs[0].verdict == "proved"
-        cited = say("bifurcation.see", theorem=Ref(scope + "bifurcation")) if proved else None
-        others = [verdict_block(verdict, say) for verdict in found.proofs[1:2]]
-        parts.append(Section(say("bifurcation.title"), [body, cited, others, _fold(found, say, glossary)]))
-    if analysis.hopf:
-        parts.append(Section(say("hopf.title"), _hopf(analysis.hopf, say, glossary)))
-    return parts
+class SotomayorView(View[Sotomayor]):
+    def article(self, say: Phrases) -> list[Any]:
+        return [self.summary(say), [verdict_block(verdict, say) for verdict in self.result.proofs]]
 
-
-def in_brief(analysis: Analysis, say: Phrases) -> list[Any]:
-    """What the table of theorems does not say."""
-    found, hopf = analysis.bifurcation, analysis.hopf
-    return [
-        _direction(found, say) if found and found.direction == "depends" else None,
-        _fold_points(found, say) if found else None,
-        _hopf_points(hopf, say) if hopf and hopf.points else None,
-    ]
+    def summary(self, say: Phrases) -> list[Any]:
+        found = self.result
+        values = [chain(name, "=", value) for name, value in found.values.items()]
+        opening = [
+            sentences(say("statement.assume", hypotheses=values) if values else None, say("sotomayor.point")),
+            coordinates(found.point, say, mark="*"),
+        ]
+        if found.v is None or found.w is None:
+            return [opening, say("sotomayor.not-simple", multiplicity=str(found.multiplicity))]
+        rows = [chain(Notation(key), "=", sp.Tuple(*x.values())) for key, x in (("v", found.v), ("w", found.w))]
+        rows += [
+            chain(name, "=", value) for name, value in zip(products(found.parameter), found.quantities, strict=True)
+        ]
+        cubic = None if found.cubic is None else say("sotomayor.cubic", value=found.cubic)
+        kind = say(f"sotomayor.{found.kind}", parameter=found.parameter, condition=found.condition)
+        return [opening, say("sotomayor.simple"), Equations(rows, end="."), sentences(cubic, kind)]

@@ -7,11 +7,13 @@ import sympy as sp
 
 from episym.prover.verdict import Verdict
 from episym.report.document import Code, Equations, Notation, chain
+from episym.report.json_data import as_data
 from episym.report.language import Phrases
 from episym.report.proofs.functions import chosen_functions
 from episym.report.proofs.statement import statement
 from episym.report.prose import R0, packed, sentences
 from episym.report.relations import joined
+from episym.report.views import View
 from episym.status import Status
 from episym.theorems.certificates.check import Check, Setting
 
@@ -70,19 +72,38 @@ def _scope(claim: Mapping[str, Any], setting: Setting, say: Phrases) -> Any:
     )
 
 
-def check_blocks(result: Check, say: Phrases) -> list[Any]:
-    claim, setting = result.statement, result.setting
-    if claim is None or setting is None:
-        return [say("certified.invalid", reason=result.message)]
-    model = {"model": {"functions": setting.functions}}
-    verdict = Verdict(claim["id"], claim["kind"], Status.PROVED, claim, setting.hypotheses, certificate=model)
-    return [
-        say(f"certified.{result.verdict}", id=claim["id"]),
-        _model(setting, say),
-        _threshold(setting, say),
-        say(f"certified.lead.{result.verdict}"),
-        statement(verdict, say),
-        _scope(claim, setting, say),
-        chosen_functions(setting.formulas, say),
-        say(f"certified.point.{result.verdict}", values=_rows(setting.point)) if setting.point else None,
-    ]
+class CheckView(View[Check]):
+    topic = "claims.untitled"
+
+    def article(self, say: Phrases) -> list[Any]:
+        result = self.result
+        claim, setting = result.statement, result.setting
+        if claim is None or setting is None:
+            return [say("certified.invalid", reason=result.message)]
+        model = {"model": {"functions": setting.functions}}
+        verdict = Verdict(claim["id"], claim["kind"], Status.PROVED, claim, setting.hypotheses, certificate=model)
+        return [
+            say(f"certified.{result.verdict}", id=claim["id"]),
+            _model(setting, say),
+            _threshold(setting, say),
+            say(f"certified.lead.{result.verdict}"),
+            statement(verdict, say),
+            _scope(claim, setting, say),
+            chosen_functions(setting.formulas, say),
+            say(f"certified.point.{result.verdict}", values=_rows(setting.point)) if setting.point else None,
+        ]
+
+    def json(self) -> dict[str, Any]:
+        result = self.result
+        if result.setting is None:
+            return {"valid": False, "message": result.message}
+        setting = as_data(vars(result.setting))
+        return {"valid": True, "verdict": result.verdict, "statement": result.statement, "setting": setting}
+
+    def is_seasonal(self) -> bool:
+        setting = self.result.setting
+        formulas = (*setting.equations.values(), *setting.definitions.values()) if setting else ()
+        return any(formula.has(sp.Symbol("t")) for formula in formulas)
+
+    def states(self) -> list[sp.Expr]:
+        return [*self.result.setting.equations] if self.result.setting else []

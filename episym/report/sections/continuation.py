@@ -1,13 +1,16 @@
 """Numerical bifurcation diagrams and maps of regimes, as tables."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 from episym.analysis.continuation.diagram import BifurcationDiagram, Branch
-from episym.analysis.continuation.regimes import Regime, RegimeMap
+from episym.analysis.continuation.regimes import RegimeMap
 from episym.report.document import Table
+from episym.report.json_data import as_number
 from episym.report.language import Phrases
-from episym.report.prose import R0, sentences
+from episym.report.prose import R0, regime_words, sentences
+from episym.report.views import Drawing, View
 
 
 def _stable_ranges(branch: Branch) -> list[tuple[float, float]]:
@@ -26,55 +29,99 @@ def _gaps(gaps: Sequence[str], say: Phrases) -> Any:
     return sentences(*(say(f"branches.gap.{gap}") for gap in gaps))
 
 
-def diagram_blocks(diagram: BifurcationDiagram, say: Phrases) -> list[Any]:
-    low, high = diagram.range
+class BifurcationDiagramView(View[BifurcationDiagram]):
+    made_by = "bifurcate"
 
-    def interval(a: float, b: float) -> Any:
-        return say("branches.interval", low=f"{low if not low and a < 2e-12 * high else a:.6g}", high=f"{b:.6g}")
+    def article(self, say: Phrases) -> list[Any]:
+        diagram = self.result
+        low, high = diagram.range
 
-    shown = (diagram.infected or diagram.states)[0]
-    points = [
-        [
-            say(f"branches.type.{p.type}"),
-            f"{p.parameter:.9g}",
-            "" if p.r0 is None else f"{p.r0:.6g}",
-            f"{p.state[shown]:.6g}",
+        def interval(a: float, b: float) -> Any:
+            return say("branches.interval", low=f"{low if not low and a < 2e-12 * high else a:.6g}", high=f"{b:.6g}")
+
+        shown = (diagram.infected or diagram.states)[0]
+        points = [
+            [
+                say(f"branches.type.{p.type}"),
+                f"{p.parameter:.9g}",
+                "" if p.r0 is None else f"{p.r0:.6g}",
+                f"{p.state[shown]:.6g}",
+            ]
+            for p in diagram.points
         ]
-        for p in diagram.points
-    ]
-    branches = [
-        [
-            say(f"points.kind.{branch.kind}"),
-            interval(branch.parameter.min(), branch.parameter.max()),
-            say.series(interval(*pair) for pair in _stable_ranges(branch)) or say("branches.nowhere"),
+        branches = [
+            [
+                say(f"points.kind.{branch.kind}"),
+                interval(branch.parameter.min(), branch.parameter.max()),
+                say.series(interval(*pair) for pair in _stable_ranges(branch)) or say("branches.nowhere"),
+            ]
+            for branch in diagram.branches
         ]
-        for branch in diagram.branches
-    ]
-    header = [say("branches.branch"), diagram.parameter, say("branches.stable_for")]
-    return [
-        sentences(
-            say("branches.intro", parameter=diagram.parameter, low=f"{low:g}", high=f"{high:g}"),
-            None if points else say("branches.no_points" if branches else "branches.none"),
-        ),
-        Table([say("branches.point"), diagram.parameter, R0, shown], points) if points else None,
-        Table(header, branches) if branches else None,
-        _gaps(diagram.gaps, say),
-    ]
+        header = [say("branches.branch"), diagram.parameter, say("branches.stable_for")]
+        return [
+            sentences(
+                say("branches.intro", parameter=diagram.parameter, low=f"{low:g}", high=f"{high:g}"),
+                None if points else say("branches.no_points" if branches else "branches.none"),
+            ),
+            Table([say("branches.point"), diagram.parameter, R0, shown], points) if points else None,
+            Table(header, branches) if branches else None,
+            _gaps(diagram.gaps, say),
+        ]
+
+    def json(self) -> dict[str, Any]:
+        result = self.result
+        points = [vars(point) | {"state": {str(k): v for k, v in point.state.items()}} for point in result.points]
+        branches = [
+            {
+                "kind": branch.kind,
+                "parameter": branch.parameter.tolist(),
+                "states": {str(state): values.tolist() for state, values in branch.states.items()},
+                "stable": branch.stable.tolist(),
+                "r0": None if branch.r0 is None else [*map(as_number, branch.r0.tolist())],
+                "ends": branch.ends,
+            }
+            for branch in result.branches
+        ]
+        return {
+            "parameter": str(result.parameter),
+            "range": result.range,
+            "points": points,
+            "branches": branches,
+            "gaps": result.gaps,
+        }
+
+    def figure(self) -> Drawing:
+        from episym.report.plots.bifurcation import plot
+
+        return plot
 
 
-def regime_words(regime: Regime, say: Phrases) -> list[str]:
-    """A regime in a few short phrases."""
-    words = [say.word("regimes.free_stable" if regime.stable_disease_free else "regimes.free_unstable")]
-    counts = say.word("regimes.counts").format(endemic=regime.endemic, stable=regime.stable_endemic)
-    words.append(counts if regime.endemic else say.word("regimes.no_endemic"))
-    return words + [say.word(f"regimes.{key}") for key in ("bistable", "oscillatory") if getattr(regime, key)]
+class RegimeMapView(View[RegimeMap]):
+    made_by = "regimes"
 
+    def article(self, say: Phrases) -> list[Any]:
+        result = self.result
+        names = {k: "; ".join(regime_words(regime, say)) for k, regime in enumerate(result.regimes)}
+        shares = [(name, (result.index == k).mean()) for k, name in (names | {-1: say.word("regimes.unknown")}).items()]
+        return [
+            say(
+                "regimes.intro", parameters=list(result.parameters), columns=str(len(result.x)), rows=str(len(result.y))
+            ),
+            Table([say("regimes.regime"), say("regimes.share")], [[name, f"{s:.1%}"] for name, s in shares if s]),
+            _gaps(result.gaps, say),
+        ]
 
-def regime_blocks(result: RegimeMap, say: Phrases) -> list[Any]:
-    names = {k: "; ".join(regime_words(regime, say)) for k, regime in enumerate(result.regimes)}
-    shares = [(name, (result.index == k).mean()) for k, name in (names | {-1: say.word("regimes.unknown")}).items()]
-    return [
-        say("regimes.intro", parameters=list(result.parameters), columns=str(len(result.x)), rows=str(len(result.y))),
-        Table([say("regimes.regime"), say("regimes.share")], [[name, f"{s:.1%}"] for name, s in shares if s]),
-        _gaps(result.gaps, say),
-    ]
+    def json(self) -> dict[str, Any]:
+        result = self.result
+        return {
+            "parameters": [*map(str, result.parameters)],
+            "points": [{"type": kind, "parameter": x, "second": y} for kind, x, y in result.points],
+            "regimes": [asdict(regime) | {"bistable": regime.bistable} for regime in result.regimes],
+            **{name: getattr(result, name).tolist() for name in ("x", "y", "index")},
+            "gaps": result.gaps,
+        }
+
+    def figure(self) -> Drawing:
+        from episym.report.plots.regimes import plot
+
+        return plot

@@ -5,13 +5,14 @@ from typing import Any
 import sympy as sp
 
 from episym.analysis.equilibria.results import EndemicEquilibria, Family
-from episym.report.document import Items, Paragraph, Section, Theorem, chain, display
+from episym.report.document import Items, Paragraph, Theorem, chain, display
 from episym.report.formulas.latex import all_names
 from episym.report.formulas.page_width import fresh_names
 from episym.report.language import Phrases
 from episym.report.proofs.statement import headline, method
 from episym.report.prose import Glossary, coordinates, packed, sentences, stop, where
 from episym.report.relations import joined
+from episym.report.views import View
 
 
 def _polynomial(family: Family, taken: list[str]) -> tuple[sp.Expr, list[Any]]:
@@ -69,18 +70,21 @@ def _proof(family: Family, say: Phrases) -> list[Any]:
     return [text, Items(facts) if facts else None]
 
 
-def endemic_blocks(result: EndemicEquilibria, say: Phrases, glossary: Glossary) -> list[Any]:
-    if not result.families:
-        return [say("endemic.none" if result.complete else "endemic.unsolved")]
-    families = [
-        [
-            Theorem("proposition", _statement(family, result, say, glossary), _proof(family, say)),
-            None if family.counts else say("endemic.uncounted"),
+class EndemicEquilibriaView(View[EndemicEquilibria]):
+    heading = "endemic.title"
+
+    def article(self, say: Phrases) -> list[Any]:
+        result = self.result
+        if not result.families:
+            return [say("endemic.none" if result.complete else "endemic.unsolved")]
+        families = [
+            [
+                Theorem("proposition", _statement(family, result, say, self.glossary), _proof(family, say)),
+                None if family.counts else say("endemic.uncounted"),
+            ]
+            for family in result.families
         ]
-        for family in result.families
-    ]
-    return [families, say("endemic.complete" if result.complete else "endemic.incomplete")]
+        return [families, say("endemic.complete" if result.complete else "endemic.incomplete")]
 
-
-def endemic_section(result: EndemicEquilibria | None, say: Phrases, glossary: Glossary) -> Section | None:
-    return Section(say("endemic.title"), endemic_blocks(result, say, glossary)) if result else None
+    def variables(self) -> list[sp.Expr]:
+        return [f.unknown for f in self.result.families if f.unknown is not None and f.unknown not in f.point]

@@ -6,9 +6,11 @@ from typing import Any
 import sympy as sp
 
 from episym.analysis.equilibria.results import Equilibria, Equilibrium
-from episym.report.document import Formula, Inline, Items, Notation, Section, Table
+from episym.report.document import Formula, Inline, Items, Notation, Table
+from episym.report.json_data import as_number
 from episym.report.language import Phrases
 from episym.report.prose import sentences
+from episym.report.views import View
 
 _COLUMNS = 4
 
@@ -35,7 +37,7 @@ def _eigenvalues(values: Sequence[complex]) -> list[Formula]:
     ]
 
 
-def equilibria_tables(result: Equilibria, say: Phrases) -> list[Table]:
+def _tables(result: Equilibria, say: Phrases) -> list[Table]:
     """One equilibrium to a column."""
     numbered, tables = list(enumerate(result.points, 1)), []
     for start in range(0, len(numbered), _COLUMNS):
@@ -47,7 +49,7 @@ def equilibria_tables(result: Equilibria, say: Phrases) -> list[Table]:
     return tables
 
 
-def equilibria_lead(result: Equilibria, say: Phrases) -> Any:
+def _lead(result: Equilibria, say: Phrases) -> Any:
     if not result.points:
         return say("points.none" if result.complete else "points.none_found")
     if not result.complete:
@@ -55,18 +57,38 @@ def equilibria_lead(result: Equilibria, say: Phrases) -> Any:
     return say("points.all" if all(p.isolated for p in result.points) else "points.families", count=len(result.points))
 
 
-def equilibria_blocks(result: Equilibria, say: Phrases) -> list[Any]:
-    spectra = [
-        say("points.spectrum", point=_name(index), values=_eigenvalues(point.eigenvalues))
-        for index, point in enumerate(result.points, 1)
-        if point.eigenvalues
-    ]
-    return [
-        sentences(equilibria_lead(result, say), say("points.rounded") if result.points else None),
-        equilibria_tables(result, say),
-        [say("points.eigenvalues"), Items(spectra)] if spectra else None,
-    ]
+def _point_json(point: Equilibrium) -> dict[str, Any]:
+    return {
+        "state": {str(state): as_number(value) for state, value in point.state.items()},
+        "stable": bool(point.stable),
+        "kind": point.kind,
+        "type": point.type,
+        "isolated": point.isolated,
+        "eigenvalues": [[as_number(z.real), as_number(z.imag)] for z in point.eigenvalues],
+    }
 
 
-def equilibria_section(result: Equilibria | None, say: Phrases) -> Section | None:
-    return Section(say("points.title"), equilibria_blocks(result, say)) if result else None
+class EquilibriaView(View[Equilibria]):
+    heading = "points.title"
+
+    def article(self, say: Phrases) -> list[Any]:
+        result = self.result
+        spectra = [
+            say("points.spectrum", point=_name(index), values=_eigenvalues(point.eigenvalues))
+            for index, point in enumerate(result.points, 1)
+            if point.eigenvalues
+        ]
+        return [
+            sentences(_lead(result, say), say("points.rounded") if result.points else None),
+            _tables(result, say),
+            [say("points.eigenvalues"), Items(spectra)] if spectra else None,
+        ]
+
+    def highlights(self, say: Phrases) -> list[Any]:
+        return [_lead(self.result, say), _tables(self.result, say)]
+
+    def json(self) -> dict[str, Any]:
+        return {
+            "equilibria": [*map(_point_json, self.result.points)],
+            "equilibria_complete": bool(self.result.complete),
+        }

@@ -1,5 +1,6 @@
 """Tables of estimates: one fit, rival models, and periods."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
@@ -10,10 +11,10 @@ from episym.fitting.profiles import Interval
 from episym.fitting.results import Fit
 from episym.model.model import Internals
 from episym.report.document import Emphasis, Inline, Items, Notation, Paragraph, Table, chain
+from episym.report.json_data import as_number
 from episym.report.language import Phrases
 from episym.report.prose import R0, sentences
-
-FitResult = Fit | Comparison | PeriodFits
+from episym.report.views import Drawing, View
 
 _MOST_FIXED = 16
 _R2 = Notation("R^2", text="R^2")
@@ -69,50 +70,92 @@ def _setting(fit: Fit, say: Phrases) -> list[Inline]:
     return [*named, say("fit.fixed", values=fixed)] if 0 < len(fixed) <= _MOST_FIXED else [*named]
 
 
-def _fit(fit: Fit, say: Phrases) -> list[Any]:
-    lead = say(
-        "fit.intro",
-        loss=say(f"fit.loss.{fit.loss}"),
-        series=[f"{column} = {text}" for column, text in fit.observe.items()],
-        points=fit.points,
-        first=fit.data.label(0),
-        last=fit.data.label(-1),
-    )
-    measures = [(say("fit.rss"), fit.rss), (_R2, fit.r_squared), ("AIC", fit.aic)]
-    measures += [(say("fit.size", column=column), size) for column, size in fit.sizes.items()]
-    quality = say.series(Paragraph([name, " = ", x]) for name, x in measures if x is not None)
-    table = Table(_header(fit, say), _estimates(fit, say))
-    return [sentences(lead, *_setting(fit, say)), table, Paragraph([quality, "."]), _findings(fit, say)]
+def _lists(table: Mapping[str, Any]) -> dict[str, list[float | None]]:
+    return {name: [*map(as_number, row.tolist())] for name, row in table.items()}
 
 
-def _comparison(result: Comparison, say: Phrases) -> list[Any]:
-    header = [
-        say("fit.model"),
-        say("fit.free"),
-        say("fit.rss"),
-        _R2,
-        "AIC",
-        Notation(r"\Delta\mathrm{AIC}", text="dAIC"),
-    ]
-    rows = [
-        [label, len(fit.free), fit.rss, "" if fit.r_squared is None else fit.r_squared, fit.aic, round(gap, 2)]
-        for (label, fit), gap in zip(result.fits.items(), result.differences.values(), strict=True)
-    ]
-    estimates = [
-        Paragraph([label, ": ", say.series(chain(_name(fit, k), "=", x) for k, x in fit.estimates.items()), "."])
-        for label, fit in result.fits.items()
-    ]
-    doubtful = [label for label, fit in result.fits.items() if fit.warnings]
-    return [
-        Table(header, rows),
-        Items(estimates),
-        sentences(say("fit.aic"), say("fit.doubtful", labels=doubtful) if doubtful else None),
-    ]
+class FitView(View[Fit]):
+    topic, made_by, figure_in_report = "fit.title", "fit", {"forecast": 0}
+
+    def article(self, say: Phrases) -> list[Any]:
+        fit = self.result
+        lead = say(
+            "fit.intro",
+            loss=say(f"fit.loss.{fit.loss}"),
+            series=[f"{column} = {text}" for column, text in fit.observe.items()],
+            points=fit.points,
+            first=fit.data.label(0),
+            last=fit.data.label(-1),
+        )
+        measures = [(say("fit.rss"), fit.rss), (_R2, fit.r_squared), ("AIC", fit.aic)]
+        measures += [(say("fit.size", column=column), size) for column, size in fit.sizes.items()]
+        quality = say.series(Paragraph([name, " = ", x]) for name, x in measures if x is not None)
+        table = Table(_header(fit, say), _estimates(fit, say))
+        return [sentences(lead, *_setting(fit, say)), table, Paragraph([quality, "."]), _findings(fit, say)]
+
+    def json(self) -> dict[str, Any]:
+        fit = self.result
+        return {
+            "estimates": fit.estimates,
+            "intervals": fit.intervals,
+            "level": fit.level,
+            "r0": {"value": fit.r0, "interval": fit.r0_interval},
+            **{key: getattr(fit, key) for key in ("rss", "r_squared", "aic", "log_likelihood", "loss", "sizes")},
+            **{key: getattr(fit, key) for key in ("points", "converged", "warnings", "notes")},
+            "from": fit.data.label(0),
+            "to": fit.data.label(-1),
+            "t": fit.t.tolist(),
+            "fitted": _lists(fit.fitted),
+            "residuals": _lists(fit.residuals),
+        }
+
+    def figure(self) -> Drawing:
+        from episym.report.plots.fits import plot
+
+        return plot
 
 
-def fit_blocks(result: FitResult, say: Phrases) -> list[Any]:
-    if isinstance(result, Fit):
-        return _fit(result, say)
-    if isinstance(result, Comparison):
-        return _comparison(result, say)
-    return [say("fit.periods"), [_fit(fit, say) for fit in result.fits]]
+class PeriodFitsView(View[PeriodFits]):
+    topic, made_by, figure_in_report = "fit.title", "fit_periods", {"forecast": 0}
+
+    def article(self, say: Phrases) -> list[Any]:
+        return [say("fit.periods"), [FitView(fit).article(say) for fit in self.result.fits]]
+
+    def json(self) -> dict[str, Any]:
+        periods = [FitView(fit).json() for fit in self.result.fits]
+        latest = {key: periods[-1][key] for key in ("estimates", "intervals", "r0")}
+        return {**latest, "rss": self.result.rss, "warnings": self.result.warnings, "periods": periods}
+
+    def figure(self) -> Drawing:
+        from episym.report.plots.fits import plot
+
+        return plot
+
+
+class ComparisonView(View[Comparison]):
+    topic = "fit.title"
+
+    def article(self, say: Phrases) -> list[Any]:
+        result = self.result
+        header = [
+            say("fit.model"),
+            say("fit.free"),
+            say("fit.rss"),
+            _R2,
+            "AIC",
+            Notation(r"\Delta\mathrm{AIC}", text="dAIC"),
+        ]
+        rows = [
+            [label, len(fit.free), fit.rss, "" if fit.r_squared is None else fit.r_squared, fit.aic, round(gap, 2)]
+            for (label, fit), gap in zip(result.fits.items(), result.differences.values(), strict=True)
+        ]
+        estimates = [
+            Paragraph([label, ": ", say.series(chain(_name(fit, k), "=", x) for k, x in fit.estimates.items()), "."])
+            for label, fit in result.fits.items()
+        ]
+        doubtful = [label for label, fit in result.fits.items() if fit.warnings]
+        return [
+            Table(header, rows),
+            Items(estimates),
+            sentences(say("fit.aic"), say("fit.doubtful", labels=doubtful) if doubtful else None),
+        ]

@@ -5,12 +5,13 @@ from typing import Any
 
 from episym.analysis.misprints.findings import Misprint
 from episym.model.model import Model
-from episym.report.document import Document, Items, Paragraph, Section
+from episym.report.document import Document, Items, Paragraph
 from episym.report.language import Phrases
 from episym.report.render.text import render_text
+from episym.report.views import View
 
 
-def misprint_sentence(found: Misprint, say: Phrases) -> Paragraph:
+def _sentence(found: Misprint, say: Phrases) -> Paragraph:
     terms, places = found.terms, found.places
     if found.kind == "flux":
         return say("misprint.flux", source=places[0], loss=-terms[0], target=places[1], gain=terms[1])
@@ -23,14 +24,15 @@ def misprint_sentence(found: Misprint, say: Phrases) -> Paragraph:
 
 
 def misprint_blocks(findings: Sequence[Misprint], say: Phrases) -> list[Any]:
-    return [say("misprint.intro"), Items([misprint_sentence(found, say) for found in findings])] if findings else []
-
-
-def misprints_section(findings: Sequence[Misprint], say: Phrases) -> Section | None:
-    return Section(say("misprint.title"), misprint_blocks(findings, say)) if findings else None
+    return [say("misprint.intro"), Items([_sentence(found, say) for found in findings])] if findings else []
 
 
 def misprint_line(found: Misprint, model: Model) -> str:
     """The English sentence, on one line."""
-    document = Document(None, [misprint_sentence(found, Phrases())], "en", None, [*model.states])
+    document = Document(None, [_sentence(found, Phrases())], "en", None, [*model.states])
     return " ".join(render_text(document, width=10_000).split())
+
+
+class MisprintView(View[Misprint]):
+    def article(self, say: Phrases) -> list[Any]:
+        return [_sentence(self.result, say)]

@@ -16,6 +16,7 @@ from episym.report.flow_diagram.layout import lay_out
 from episym.report.language import Phrases
 from episym.report.prose import sentences
 from episym.report.relations import joined
+from episym.report.views import View
 
 SYSTEM, DIAGRAM, VALUES = "model-system", "model-flows", "model-values"
 
@@ -118,6 +119,15 @@ def model_section(model: Model, say: Phrases, *, infected: Iterable[sp.Expr] | N
     return Section(say("model.title"), blocks, "model")
 
 
-def model_brief(model: Model, say: Phrases) -> list[Any]:
-    """The equations and assumptions alone, for a notebook."""
-    return [_equations(model, say), sentences(*_assumptions(model, say))]
+class ModelView(View[Model]):
+    def article(self, say: Phrases) -> list[Any]:
+        return [model_section(self.result, say)]
+
+    def summary(self, say: Phrases) -> list[Any]:
+        return [_equations(self.result, say), sentences(*_assumptions(self.result, say))]
+
+    def model_name(self) -> str:
+        return self.result.name
+
+    def states(self) -> list[sp.Expr]:
+        return written_last(self.result)

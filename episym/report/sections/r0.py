@@ -1,18 +1,20 @@
 """The split into new infections and transitions, the next-generation matrix, and R0."""
 
+import re
 from typing import Any
 
 import sympy as sp
 
 from episym.analysis.r0.results import NextGeneration, ReproductionNumber
-from episym.report.document import Chain, Notation, Section, Table, Theorem, display
+from episym.report.document import Chain, Emphasis, Notation, Paragraph, Section, Table, Theorem, chain, display
 from episym.report.formulas.latex import all_names
 from episym.report.formulas.page_width import fresh_names
+from episym.report.json_data import as_number, as_text, as_texts
 from episym.report.language import Phrases
 from episym.report.proofs.seasons import averaging
 from episym.report.prose import R0, Glossary, packed, reason, sentences, stop, where
 from episym.report.relations import joined
-from episym.report.sections import seasons
+from episym.report.views import View, view_of
 
 # In bold, since V and K are often a model's own names.
 F, V, K = (Notation(rf"\mathbf{{{letter}}}") for letter in "FVK")
@@ -48,35 +50,7 @@ def assumed(split: NextGeneration | None, say: Phrases) -> Any:
     return say("split.assumed", relations=joined(split.assumed)) if split and split.assumed else None
 
 
-def next_generation_blocks(split: NextGeneration, say: Phrases, glossary: Glossary) -> list[Any]:
-    names = glossary.rows(split.names, split.F, split.V, split.K)
-    order = sp.Tuple(*split.infected)
-    if len(split.infected) == 1:
-        linear: list[Any] = [
-            say("split.scalars"),
-            packed([Chain(F, [("=", split.F[0])]), Chain(V, [("=", split.V[0])])]),
-        ]
-    else:
-        linear = [say("split.matrices", order=order), display(F, "=", split.F, end=".")]
-        linear += [say("split.transitions"), display(V, "=", split.V, end=".")]
-    if not split.entries:
-        product: list[Any] = [say("split.no_entries")]
-    else:
-        whole = len(split.entries) == len(split.infected)
-        lead = say("split.whole") if whole else say("split.part", states=split.entries, count=len(split.entries))
-        product = [lead, display(K, "=", split.K[0] if len(split.entries) == 1 else split.K, end=".")]
-    return [
-        say("split.intro"),
-        _terms(split, say),
-        sentences(say("split.ambiguous") if split.ambiguous else None, assumed(split, say)),
-        [say("split.names"), packed(names)] if names else None,
-        linear,
-        product,
-        _checks(split, say),
-    ]
-
-
-def root_variable(r0: ReproductionNumber) -> sp.Symbol:
+def _root_variable(r0: ReproductionNumber) -> sp.Symbol:
     """The variable in which the polynomial of an R0 without a closed form is written."""
     terms = [term.expr for term in r0.next_generation.terms] if r0.next_generation else []
     taken = set(all_names([r0.polynomial, *(r0.names or {}).values(), *terms]))
@@ -85,13 +59,28 @@ def root_variable(r0: ReproductionNumber) -> sp.Symbol:
 
 def _in_variable(r0: ReproductionNumber) -> sp.Expr:
     assert r0.polynomial is not None
-    return r0.polynomial.xreplace({s: root_variable(r0) for s in r0.polynomial.free_symbols if s.name == "R0"})
+    return r0.polynomial.xreplace({s: _root_variable(r0) for s in r0.polynomial.free_symbols if s.name == "R0"})
+
+
+def _digits(value: float) -> Notation:
+    digits = f"{value:.8g}"
+    return Notation(re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", digits), text=digits)
+
+
+def _number(r0: ReproductionNumber, say: Phrases) -> list[Any]:
+    """An R0 that is known only as a number."""
+    assert r0.value is not None
+    if r0.period is None:
+        return [say("r0.number", value=_digits(r0.value), reason=reason(r0.reason, r0.message, say))]
+    averaged = None if r0.averaged is None else say("seasons.averaged", value=_digits(r0.averaged))
+    warning = Paragraph([Emphasis(say("seasons.warning"), strong=True)]) if r0.warning else None
+    return [sentences(say("seasons.number", value=_digits(r0.value), period=r0.period), averaged, warning)]
 
 
 def formula_blocks(r0: ReproductionNumber, say: Phrases, glossary: Glossary) -> list[Any]:
     """A sentence that says what R0 is, complete with the names that it uses."""
     if r0.verdict == "numerical":
-        return seasons.number_blocks(r0, say)
+        return _number(r0, say)
     if r0.verdict != "proved":
         return [say("r0.undecided", reason=reason(r0.reason, r0.message, say))]
     formula = r0.compact if r0.compact is not None else r0.expr
@@ -137,17 +126,92 @@ def value(r0: ReproductionNumber, say: Phrases) -> Any:
     return None if r0.value is None or r0.verdict == "numerical" else say("r0.value", value=r0.value)
 
 
-def reproduction_section(r0: ReproductionNumber, say: Phrases, glossary: Glossary, label: str = "r0") -> Section:
-    split = r0.next_generation
-    if r0.verdict == "numerical":
-        method = sentences(say("seasons.method"), say("seasons.definition")) if r0.period else None
-        return Section(say("r0.title"), [method, formula_blocks(r0, say, glossary)], label)
-    if r0.verdict != "proved" or split is None:
-        return Section(say("r0.title"), formula_blocks(r0, say, glossary), label)
-    blocks = [
-        next_generation_blocks(split, say, glossary),
-        Theorem("theorem", formula_blocks(r0, say, glossary), [_proof(r0, split, say)], label=label),
-        _routes(r0, say, glossary),
-        value(r0, say),
-    ]
-    return Section(say("r0.title"), blocks)
+class NextGenerationView(View[NextGeneration]):
+    def article(self, say: Phrases) -> list[Any]:
+        split = self.result
+        names = self.glossary.rows(split.names, split.F, split.V, split.K)
+        order = sp.Tuple(*split.infected)
+        if len(split.infected) == 1:
+            linear: list[Any] = [
+                say("split.scalars"),
+                packed([Chain(F, [("=", split.F[0])]), Chain(V, [("=", split.V[0])])]),
+            ]
+        else:
+            linear = [say("split.matrices", order=order), display(F, "=", split.F, end=".")]
+            linear += [say("split.transitions"), display(V, "=", split.V, end=".")]
+        if not split.entries:
+            product: list[Any] = [say("split.no_entries")]
+        else:
+            whole = len(split.entries) == len(split.infected)
+            lead = say("split.whole") if whole else say("split.part", states=split.entries, count=len(split.entries))
+            product = [lead, display(K, "=", split.K[0] if len(split.entries) == 1 else split.K, end=".")]
+        return [
+            say("split.intro"),
+            _terms(split, say),
+            sentences(say("split.ambiguous") if split.ambiguous else None, assumed(split, say)),
+            [say("split.names"), packed(names)] if names else None,
+            linear,
+            product,
+            _checks(split, say),
+        ]
+
+    def states(self) -> list[sp.Expr]:
+        return view_of(self.result.disease_free).states()
+
+
+class ReproductionNumberView(View[ReproductionNumber]):
+    def article(self, say: Phrases) -> list[Any]:
+        return [self.section(say)]
+
+    def section(self, say: Phrases) -> Section:
+        r0, glossary, label = self.result, self.glossary, self.scope + "r0"
+        split = r0.next_generation
+        if r0.verdict == "numerical":
+            method = sentences(say("seasons.method"), say("seasons.definition")) if r0.period else None
+            return Section(say("r0.title"), [method, formula_blocks(r0, say, glossary)], label)
+        if r0.verdict != "proved" or split is None:
+            return Section(say("r0.title"), formula_blocks(r0, say, glossary), label)
+        blocks = [
+            NextGenerationView(split, glossary).article(say),
+            Theorem("theorem", formula_blocks(r0, say, glossary), [_proof(r0, split, say)], label=label),
+            _routes(r0, say, glossary),
+            value(r0, say),
+        ]
+        return Section(say("r0.title"), blocks)
+
+    def summary(self, say: Phrases) -> list[Any]:
+        r0 = self.result
+        if r0.compact is None:
+            return [formula_blocks(r0, say, Glossary()), value(r0, say), assumed(r0.next_generation, say)]
+        names = Glossary().rows(r0.names, r0.compact)
+        number = [] if r0.value is None or r0.compact.is_Integer else ["~", r0.value]
+        lines = [packed([chain(R0, "=", r0.compact, *number)], ""), where(names, say)]
+        return [lines, assumed(r0.next_generation, say)]
+
+    def highlights(self, say: Phrases) -> list[Any]:
+        return [say("r0.statement") if self.result.compact is not None else None, self.summary(say)]
+
+    def json(self) -> dict[str, Any]:
+        r0 = self.result
+        return {
+            "expr": as_text(r0.expr),
+            "value": as_number(r0.value),
+            "verdict": r0.verdict,
+            "compact": as_text(r0.compact),
+            "names": as_texts(r0.names) or {},
+            "polynomial": as_text(r0.polynomial),
+            "period": as_text(r0.period),
+            "averaged": as_number(r0.averaged),
+            "warning": r0.warning or None,
+            "reason": r0.reason or None,
+            "message": r0.message or None,
+        }
+
+    def is_seasonal(self) -> bool:
+        return self.result.period is not None
+
+    def states(self) -> list[sp.Expr]:
+        return view_of(self.result.next_generation).states()
+
+    def variables(self) -> list[sp.Expr]:
+        return [] if self.result.polynomial is None else [_root_variable(self.result)]

@@ -7,11 +7,11 @@ import sympy as sp
 from episym.analysis.sensitivity.results import Control, CriticalValue, Elasticities, Elasticity, Impact
 from episym.prover.verdict import Verdict
 from episym.report.document import Chain, Equations, Inline, Notation, Paragraph, Section, Table, chain, display
+from episym.report.json_data import as_data, as_texts
 from episym.report.language import Phrases
 from episym.report.prose import R0, Glossary, packed, reason, sentences, stop, where
 from episym.report.relations import joined
-
-ControlResult = Control | CriticalValue | Elasticities | Elasticity | Impact
+from episym.report.views import Drawing, View, json_of
 
 _DEFINITION = Notation(r"(p/\mathcal{R}_0)\,\partial\mathcal{R}_0/\partial p", text="(p/R0) dR0/dp")
 
@@ -113,41 +113,80 @@ def _critical(result: CriticalValue, say: Phrases, glossary: Glossary) -> list[A
     return [lead, [Equations(rows, end=stop(names)), where(names, say)] if rows else None, facts]
 
 
-def _impact(result: Impact, say: Phrases) -> list[Any]:
-    settings = [chain(p, "=", x) for p, x in result.without.items()]
-    names = Glossary().rows(result.names, result.compact or [], result.condition or [])
-    formula = [] if result.compact is None else [display(Notation(r"\chi", text="impact"), "=", result.compact)]
-    return [
-        say("control.impact", settings=settings),
-        [formula, where(names, say)] if formula else say("control.numerical"),
-        sentences(
-            say("control.verdict", sign=_sign(result.sign, result.proofs, say)),
-            say("control.condition", condition=result.condition) if result.condition else None,
-            say("control.value", value=result.value) if result.value is not None else None,
-        ),
-    ]
+class ElasticityView(View[Elasticity]):
+    def article(self, say: Phrases) -> list[Any]:
+        item = self.result
+        witnesses = _witnesses(item.proofs, say) if item.sign == "depends" else None
+        return [_table((item,), say), _formulas((item,), say, self.glossary), witnesses]
+
+    def json(self) -> dict[str, Any]:
+        item = self.result
+        witnesses = [as_texts(proof.witness) for proof in item.proofs if item.sign == "depends"]
+        parts = {key: as_data(getattr(item, key)) for key in ("parameter", "expr", "value", "sign")}
+        return parts | {"witnesses": witnesses, "reason": item.proofs[0].reason or None}
 
 
-def _control(control: Control, say: Phrases, glossary: Glossary, *, brief: bool) -> list[Any]:
-    ranked = _elasticities(control.elasticities, say, glossary, brief=brief)
-    return [ranked, [_critical(result, say, glossary) for result in control.critical_values]]
+class ElasticitiesView(View[Elasticities]):
+    made_by = "elasticities"
+
+    def article(self, say: Phrases) -> list[Any]:
+        return [_elasticities(self.result, say, self.glossary, brief=False), _assumed(self.result, say)]
+
+    def summary(self, say: Phrases) -> list[Any]:
+        return [_elasticities(self.result, say, self.glossary, brief=True), _assumed(self.result, say)]
+
+    def json(self) -> dict[str, Any]:
+        return {"elasticities": [*map(json_of, self.result)], "absent": as_data(self.result.absent)}
+
+    def figure(self) -> Drawing:
+        from episym.report.plots.ranking import plot
+
+        return plot
 
 
-def control_blocks(result: ControlResult, say: Phrases, *, brief: bool) -> list[Any]:
-    match result:
-        case Control():
-            return [_control(result, say, Glossary(), brief=brief), _assumed(result.elasticities, say)]
-        case Elasticities():
-            return [_elasticities(result, say, Glossary(), brief=brief), _assumed(result, say)]
-        case Elasticity():
-            witnesses = _witnesses(result.proofs, say) if result.sign == "depends" else None
-            return [_table((result,), say), _formulas((result,), say, Glossary()), witnesses]
-        case CriticalValue():
-            return [_critical(result, say, Glossary()), _assumed(result, say)]
-    return [_impact(result, say), _assumed(result, say)]
+class CriticalValueView(View[CriticalValue]):
+    def article(self, say: Phrases) -> list[Any]:
+        return [_critical(self.result, say, self.glossary), _assumed(self.result, say)]
+
+    def json(self) -> dict[str, Any]:
+        found = self.result
+        keys = ("parameter", "expr", "value", "names", "given", "side", "condition", "in_range")
+        crossings = None if found.crossings is None else [dict(vars(crossing)) for crossing in found.crossings]
+        return {key: as_data(getattr(found, key)) for key in keys} | {"crossings": crossings}
 
 
-def control_section(control: Control | None, say: Phrases, glossary: Glossary) -> Section | None:
-    if control is None or not control.elasticities.items:
-        return None
-    return Section(say("control.title"), _control(control, say, glossary, brief=False))
+class ImpactView(View[Impact]):
+    def article(self, say: Phrases) -> list[Any]:
+        result = self.result
+        settings = [chain(p, "=", x) for p, x in result.without.items()]
+        names = self.glossary.rows(result.names, result.compact or [], result.condition or [])
+        formula = [] if result.compact is None else [display(Notation(r"\chi", text="impact"), "=", result.compact)]
+        return [
+            say("control.impact", settings=settings),
+            [formula, where(names, say)] if formula else say("control.numerical"),
+            sentences(
+                say("control.verdict", sign=_sign(result.sign, result.proofs, say)),
+                say("control.condition", condition=result.condition) if result.condition else None,
+                say("control.value", value=result.value) if result.value is not None else None,
+            ),
+            _assumed(result, say),
+        ]
+
+
+class ControlView(View[Control]):
+    def article(self, say: Phrases) -> list[Any]:
+        return [self._blocks(say, brief=False), _assumed(self.result.elasticities, say)]
+
+    def summary(self, say: Phrases) -> list[Any]:
+        return [self._blocks(say, brief=True), _assumed(self.result.elasticities, say)]
+
+    def section(self, say: Phrases) -> Section | None:
+        return Section(say("control.title"), self._blocks(say, brief=False)) if self.result.elasticities.items else None
+
+    def _blocks(self, say: Phrases, *, brief: bool) -> list[Any]:
+        ranked = _elasticities(self.result.elasticities, say, self.glossary, brief=brief)
+        return [ranked, [_critical(found, say, self.glossary) for found in self.result.critical_values]]
+
+    def json(self) -> dict[str, Any]:
+        critical = [*map(json_of, self.result.critical_values)]
+        return {**json_of(self.result.elasticities), "critical_values": critical}

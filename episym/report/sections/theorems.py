@@ -1,24 +1,17 @@
-"""Verdicts as numbered statements. Only a proved one is called a theorem."""
+"""The section of an analysis that states and proves its theorems."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import takewhile
 from typing import Any
 
 from episym.prover.verdict import Verdict
 from episym.report.document import Items, Ref, Section, Theorem
 from episym.report.language import Phrases
-from episym.report.proofs.argument import argument
-from episym.report.proofs.statement import headline, statement
+from episym.report.proofs.statement import headline
 from episym.report.prose import reason
 from episym.report.sections.r0 import assumed
+from episym.report.sections.verdicts import verdict_block
 from episym.theorems.results import Analysis
-
-
-def verdict_block(verdict: Verdict, say: Phrases, label: str = "", earlier: Mapping[str, Ref] | None = None) -> Theorem:
-    if verdict.verdict == "proved":
-        return Theorem("theorem", statement(verdict, say), argument(verdict, say, earlier=earlier), label=label)
-    blocks = [say(f"theorems.{verdict.verdict}"), statement(verdict, say), argument(verdict, say)]
-    return Theorem("counterexample" if verdict.verdict == "refuted" else "remark", blocks, label=label)
 
 
 def grouped(verdicts: Sequence[Verdict]) -> list[list[Verdict]]:

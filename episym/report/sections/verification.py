@@ -8,11 +8,13 @@ import sympy as sp
 
 from episym.prover.verdict import Verdict
 from episym.report.document import Code, Emphasis, Inline, Items, Paragraph, Ref, Section, Table, chain
+from episym.report.json_data import verdict_payload
 from episym.report.language import Phrases
 from episym.report.proofs.argument import argument
 from episym.report.proofs.statement import method, statement
-from episym.report.sections.model import model_section
-from episym.report.sections.theorems import verdict_block
+from episym.report.sections.model import model_section, written_last
+from episym.report.sections.verdicts import verdict_block
+from episym.report.views import View
 from episym.status import Status
 from episym.theorems.verify import Verification
 
@@ -43,28 +45,45 @@ def _header(say: Phrases, last: str) -> list[Inline]:
     return [say(key) for key in ("claims.claim", "claims.subject", "summary.verdict", last)]
 
 
-def report(result: Verification, say: Phrases) -> list[Any]:
-    # Ids are the user's text, so they make no labels.
-    labelled = {f"claim-{k}": verdict for k, verdict in enumerate(result, 1)}
-    rows = [[v.id, _subject(v, say), _status(v, say), Ref(label)] for label, v in labelled.items()]
-    summary = [say("summary.intro"), Table(_header(say, "summary.see"), rows), _tally(result, say)]
-    model = model_section(result.model, say)
-    claims = [[replace(verdict_block(v, say, label), title=v.id), _notes(v, say)] for label, v in labelled.items()]
-    return [
-        Section(say("summary.title"), summary),
-        replace(model, blocks=model.blocks[:-1]),  # without the values, which play no part
-        Section(say("claims.title"), [say("claims.intro"), claims]),
-    ]
-
-
 def _opening(verdict: Verdict, say: Phrases) -> Paragraph:
     return Paragraph([Emphasis(verdict.id, strong=True), ": ", _status(verdict, say), ". ", say("claims.reads")])
 
 
-def brief(result: Verification, say: Phrases) -> list[Any]:
-    """The table, and what there is to know about each claim that is not proved."""
-    rows = [[v.id, _subject(v, say), _status(v, say), method(v, say)] for v in result]
-    refuted = [v for v in result if v.verdict == "refuted"]
-    doubtful = [v for v in result if v.verdict == "undecided" and (v.condition or v.evidence or v.repair)]
-    details = [[_opening(v, say), statement(v, say), argument(v, say), *_notes(v, say)] for v in (*refuted, *doubtful)]
-    return [Table(_header(say, "claims.basis"), rows), _tally(result, say), [Items([item]) for item in details]]
+class VerificationView(View[Verification]):
+    topic, standalone = "claims.untitled", True
+
+    def article(self, say: Phrases) -> list[Any]:
+        result = self.result
+        labelled = {f"claim-{k}": verdict for k, verdict in enumerate(result, 1)}
+        rows = [[v.id, _subject(v, say), _status(v, say), Ref(label)] for label, v in labelled.items()]
+        summary = [say("summary.intro"), Table(_header(say, "summary.see"), rows), _tally(result, say)]
+        model = model_section(result.model, say)
+        claims = [[replace(verdict_block(v, say, label), title=v.id), _notes(v, say)] for label, v in labelled.items()]
+        return [
+            Section(say("summary.title"), summary),
+            replace(model, blocks=model.blocks[:-1]),  # without the values, which play no part
+            Section(say("claims.title"), [say("claims.intro"), claims]),
+        ]
+
+    def summary(self, say: Phrases) -> list[Any]:
+        """The table, and what there is to know about each claim that is not proved."""
+        result = self.result
+        rows = [[v.id, _subject(v, say), _status(v, say), method(v, say)] for v in result]
+        refuted = [v for v in result if v.verdict == "refuted"]
+        doubtful = [v for v in result if v.verdict == "undecided" and (v.condition or v.evidence or v.repair)]
+        details = [
+            [_opening(v, say), statement(v, say), argument(v, say), *_notes(v, say)] for v in (*refuted, *doubtful)
+        ]
+        return [Table(_header(say, "claims.basis"), rows), _tally(result, say), [Items([item]) for item in details]]
+
+    def json(self) -> dict[str, Any]:
+        return {"name": self.model_name(), "claims": [*map(verdict_payload, self.result)]}
+
+    def model_name(self) -> str:
+        return self.result.model.name
+
+    def is_seasonal(self) -> bool:
+        return not self.result.model.autonomous
+
+    def states(self) -> list[sp.Expr]:
+        return written_last(self.result.model)

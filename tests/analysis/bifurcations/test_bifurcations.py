@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 import episym
 from episym import InputError, Model, UndecidedError
-from episym.report.json_data import analysis_payload
+from episym.report.views import json_of
 
 TB = episym.load("tuberculosis_reinfection")
 SIR = Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - k*I"})
@@ -174,7 +174,7 @@ def test_the_hopf_points_of_delayed_information():
     found = episym.analyze(episym.load("sir_information"), budget=30)
     assert [p.value for p in found.hopf.points] == pytest.approx([0.00247363, 0.12268988], abs=1e-8)
     assert [p.stable_side for p in found.hopf.points] == ["below", "above"] and found.hopf.complete
-    data = json.loads(json.dumps(analysis_payload(found)))
+    data = json.loads(json.dumps(json_of(found)))
     assert (data["bifurcation"]["direction"], data["hopf"]["parameter"]) == ("forward", "a")
 
 

@@ -10,7 +10,7 @@ import pytest
 import episym
 from episym.analysis.r0.next_generation import without_formula
 from episym.errors import BudgetError
-from episym.report.json_data import analysis_payload
+from episym.report.views import json_of
 
 PUBLISHED = Path(__file__).parents[2] / "published"
 
@@ -92,7 +92,7 @@ def test_a_small_model_that_runs_out_of_time_keeps_its_number():
 
 @pytest.mark.parametrize("values", [{}, {"b": 0.01, "g": 40, "mu": 0.1}])
 def test_analyze_leaves_the_theorems_of_a_large_model_undecided(values):
-    payload = analysis_payload(episym.analyze(chain(150, values=values)))
+    payload = json_of(episym.analyze(chain(150, values=values)))
     assert payload["r0"]["verdict"] == ("numerical" if values else "undecided")
     assert len(payload["infected"]) == (150 if values else 0)
     assert {(v["verdict"], v["reason"]) for v in payload["theorems"]} == {("undecided", "size")}

@@ -10,7 +10,7 @@ import episym
 from episym import Model
 from episym.errors import InputError, UndecidedError
 from episym.model.period import period_of
-from episym.report.json_data import analysis_payload
+from episym.report.views import json_of
 
 FORCING = "(1 + 0.8*cos(t))"
 BLOCK = {"E": f"{FORCING}*I - 0.3*E", "I": "0.3*E - 0.99*I"}
@@ -132,7 +132,7 @@ def analysis():
 
 
 def test_analysis(analysis):
-    data = analysis_payload(analysis)
+    data = json_of(analysis)
     assert data["r0"]["expr"] is None and data["r0"]["warning"] and data["r0"]["period"] == "2*pi"
     assert "endemic-local" in {theorem["id"] for theorem in data["theorems"]}
     text = str(analysis)

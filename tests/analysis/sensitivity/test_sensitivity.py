@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import episym
 from episym import InputError, Model, critical_value, elasticities, impact, turning_point
-from episym.report.json_data import analysis_payload
+from episym.report.views import json_of
 
 SIR = Model({"S": "mu - b*S*I - mu*S", "I": "b*S*I - (g + mu)*I"}, values={"mu": 0.1, "b": 2, "g": 0.5})
 VALUES = {"a": 2, "b": 0.7, "c": 0.4, "g": 1.5, "h": 1.1}
@@ -157,7 +157,7 @@ def test_the_chart_is_ranked():
 
 def test_the_analysis_reports_control():
     analysis = episym.analyze(SIR)
-    control = json.loads(json.dumps(analysis_payload(analysis)))["control"]
+    control = json.loads(json.dumps(json_of(analysis)))["control"]
     assert [item["sign"] for item in control["elasticities"]] == ["positive", "negative", "negative"]
     assert control["critical_values"][0]["value"] == pytest.approx(0.6)
     assert "Sensibilidad y control" in episym.to_latex(analysis, lang="es") and repr(analysis.control)

@@ -18,7 +18,7 @@ from episym.report.proofs.statement import headline, method, statement
 from episym.report.render.files import compile_latex
 from episym.report.render.latex import render_latex
 from episym.report.render.text import render_text
-from episym.report.sections.theorems import verdict_block
+from episym.report.sections.verdicts import verdict_block
 from episym.structure.study import study
 from episym.theorems.longrun import LongRun
 

@@ -1,0 +1,171 @@
+"""A whole analysis, put together from the views of its parts."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import sympy as sp
+
+from episym.report.document import Emphasis, Equations, Items, Notation, Paragraph, Ref, Section, Table, chain
+from episym.report.json_data import as_data, as_texts
+from episym.report.language import Phrases
+from episym.report.proofs.statement import headline
+from episym.report.prose import Glossary, coordinates, reason, sentences
+from episym.report.relations import joined
+from episym.report.sections.misprints import misprint_blocks, misprint_line
+from episym.report.sections.model import model_section, written_last
+from episym.report.sections.r0 import assumed, formula_blocks, value
+from episym.report.sections.structure import structure_section
+from episym.report.sections.theorems import grouped, theorems_section
+from episym.report.sections.verdicts import outcome
+from episym.report.views import View, json_of, view_of
+from episym.status import Reason
+from episym.theorems.results import Analysis, Gap
+
+# The fields of `Analysis` that are shown by their own views, in the order of the report.
+_BEFORE_THEOREMS = ("r0", "endemic", "equilibria", "linearisation")
+_AFTER_THEOREMS = ("bifurcation", "hopf", "control")
+
+_SHARES = "shares-"  # the prefix of the labels in the analysis of the proportions
+_ILL_POSED = (Reason.UNBOUNDED, Reason.SINGULAR_LIMIT, Reason.DISCONTINUOUS)
+
+
+def _parts(
+    analysis: Analysis, names: Sequence[str], glossary: Glossary | None = None, scope: str = ""
+) -> list[View[Any]]:
+    return [view_of(part, glossary, scope) for name in names if (part := getattr(analysis, name)) is not None]
+
+
+def _linked_table(analysis: Analysis, say: Phrases, scope: str) -> Table:
+    labels = {verdict.id: scope + group[0].id for group in grouped(analysis.theorems) for verdict in group}
+    r0 = Emphasis(say(f"checks.status.{analysis.r0.verdict}"), strong=True)
+    rows = [[say("summary.r0"), r0, Ref(scope + "r0")]]
+    rows += [[headline(v, say), outcome(v, say, explained=True), Ref(labels[v.id])] for v in analysis.theorems]
+    return Table([say("summary.statement"), say("summary.verdict"), say("summary.see")], rows)
+
+
+def _gap(gap: Gap, say: Phrases) -> Paragraph:
+    part = say(f"gaps.part.{gap.part}") if f"gaps.part.{gap.part}" in say else gap.part
+    return say("gaps.item", part=part, reason=reason(gap.reason, gap.message, say))
+
+
+def _opening(analysis: Analysis, say: Phrases) -> Section:
+    """The first section of the report: each verdict, and where its proof is."""
+    split, shares = analysis.r0.next_generation, analysis.proportions
+    blocks = [
+        sentences(say("summary.intro"), assumed(split, say), value(analysis.r0, say)),
+        formula_blocks(analysis.r0, say, Glossary()) if analysis.r0.verdict == "numerical" else None,
+        _linked_table(analysis, say, ""),
+        [say("summary.shares"), _linked_table(shares, say, _SHARES)] if shares else None,
+    ]
+    return Section(say("summary.title"), blocks)
+
+
+def _sections(analysis: Analysis, say: Phrases, scope: str) -> list[Any]:
+    glossary, gaps = Glossary(analysis.model.definitions), [_gap(gap, say) for gap in analysis.gaps]
+    return [
+        structure_section(analysis, say),
+        [part.section(say) for part in _parts(analysis, _BEFORE_THEOREMS, glossary, scope)],
+        theorems_section(analysis, say, scope),
+        [part.section(say) for part in _parts(analysis, _AFTER_THEOREMS, glossary, scope)],
+        _proportions(analysis.proportions, say) if analysis.proportions else None,
+        Section(say("gaps.title"), [Items(gaps)]) if gaps else None,
+    ]
+
+
+def _proportions(shares: Analysis, say: Phrases) -> Section:
+    model = shares.model
+    rows = [chain(Notation(r"\frac{d#1}{dt}", [state], "#1'"), "=", rate) for state, rate in model.equations.items()]
+    blocks = [say("shares.intro"), Equations(rows, end=","), say("shares.region", relations=joined(model.assumptions))]
+    return Section(say("shares.title"), [blocks, _sections(shares, say, _SHARES)])
+
+
+def _summary(analysis: Analysis, say: Phrases) -> list[Any]:
+    """The results without their proofs."""
+    free, laws = analysis.disease_free, analysis.conservation_laws
+    shared = analysis.r0.reason if analysis.r0.reason not in (Reason.TIME, Reason.SIZE) else None
+    unvalued = analysis.equilibria is None and analysis.model.autonomous and not analysis.model.values
+    chosen = free.chosen if free and analysis.infected else None
+    facts = sentences(
+        say("model.infected", states=analysis.infected, count=len(analysis.infected)) if analysis.infected else None,
+        say("summary.laws", laws=laws) if laws else None,
+        say(f"summary.origin.{free.origin}") if free and chosen and f"summary.origin.{free.origin}" in say else None,
+        say("summary.free") if chosen else None,
+    )
+    rows = [[headline(v, say), outcome(v, say, explained=v.reason == shared)] for v in analysis.theorems]
+    posed = next((v for v in analysis.theorems if v.kind == "dissipative" and v.reason in _ILL_POSED), None)
+    for row, verdict in zip(rows, analysis.theorems, strict=True):
+        if posed is not None and verdict.kind not in ("invariant", "dissipative") and verdict.reason == posed.reason:
+            row[1] = [outcome(verdict, say, explained=True), " (", say("method.needs_attractor"), ")"]
+    gaps = [_gap(gap, say) for gap in analysis.gaps if gap.reason != shared]
+    return [
+        facts,
+        coordinates(chosen, say, mark="0", end="") if chosen else None,
+        say("free.conditions", conditions=joined(free.conditions)) if free and free.conditions else None,
+        [part.highlights(say) for part in _parts(analysis, _BEFORE_THEOREMS)],
+        Table([say("summary.statement"), say("summary.verdict")], rows),
+        Items(gaps) if gaps else None,
+        say("summary.no_values")
+        if unvalued and not analysis.model.functions and analysis.r0.verdict == "proved"
+        else None,
+        [say("summary.shares"), _summary(analysis.proportions, say)] if analysis.proportions else None,
+    ]
+
+
+class AnalysisView(View[Analysis]):
+    standalone = True
+
+    def _shown(self) -> Analysis:
+        """For a model that depends on the time, the analysis without what applies only to an autonomous one."""
+        analysis = self.result
+        if not self.is_seasonal():
+            return analysis
+        theorems = (v for v in analysis.theorems if v.verdict != "undecided" or v.statement.get("at") != "endemic")
+        gaps = (g for g in analysis.gaps if g.part not in ("endemic", "equilibria") and g.reason != Reason.PERIODIC)
+        return replace(analysis, theorems=tuple(theorems), gaps=tuple(gaps), endemic=None, equilibria=None)
+
+    def article(self, say: Phrases) -> list[Any]:
+        analysis = self._shown()
+        misprints = misprint_blocks(analysis.misprints, say)
+        return [
+            _opening(analysis, say),
+            model_section(analysis.model, say, infected=analysis.infected),
+            Section(say("misprint.title"), misprints) if misprints else None,
+            _sections(analysis, say, ""),
+        ]
+
+    def summary(self, say: Phrases) -> list[Any]:
+        analysis = self._shown()
+        later = [part.highlights(say) for part in _parts(analysis, _AFTER_THEOREMS)]
+        return [_summary(analysis, say), later, misprint_blocks(analysis.misprints, say)]
+
+    def json(self) -> dict[str, Any]:
+        analysis, split = self.result, self.result.r0.next_generation
+        return {
+            "name": analysis.model.name,
+            "states": [*map(str, analysis.model.states)],
+            "infected": [*map(str, analysis.infected)],
+            "conservation_laws": as_data(analysis.conservation_laws),
+            "disease_free": as_texts(analysis.disease_free.chosen) if analysis.disease_free else None,
+            "assumed": [*map(str, split.assumed)] if split else [],
+            "r0": json_of(analysis.r0),
+            **(json_of(analysis.equilibria) or {"equilibria": [], "equilibria_complete": False}),
+            "theorems": [*map(json_of, analysis.theorems)],
+            **{f.name: json_of(getattr(analysis, f.name)) for f in fields(analysis) if f.name in _AFTER_THEOREMS},
+            "proportions": json_of(analysis.proportions),
+            "gaps": [{"part": gap.part, "reason": gap.reason, "message": gap.message} for gap in analysis.gaps],
+            "warnings": [misprint_line(found, analysis.model) for found in analysis.misprints],
+        }
+
+    def model_name(self) -> str:
+        return self.result.model.name
+
+    def is_seasonal(self) -> bool:
+        return not self.result.model.autonomous
+
+    def states(self) -> list[sp.Expr]:
+        return [*written_last(self.result.model), *view_of(self.result.proportions).states()]
+
+    def variables(self) -> list[sp.Expr]:
+        parts = _parts(self._shown(), (*_BEFORE_THEOREMS, *_AFTER_THEOREMS, "proportions"))
+        return [variable for part in parts for variable in part.variables()]
