@@ -202,7 +202,7 @@ def _groups(experiment: _Experiment, samples: list[_Sample]) -> Iterable[Group]:
 def _witnesses(experiment: _Experiment, sample: _Sample) -> tuple[dict[sp.Expr, sp.Expr], ...]:
     """Independent symmetries."""
     kept, rows, names = [], list[list[Any]](), experiment.names
-    with suppress(UndecidedError), budget.limit(min(2.0, budget.remaining() / 2)):
+    with suppress(UndecidedError), budget.limit(min(budget.share(0.2), budget.remaining() / 2)):
         for rates in experiment.symmetries():
             row = [sample.number(rate) for rate in rates.values()]
             if len(series.echelon([*rows, row])) > len(rows):

@@ -1,4 +1,4 @@
-"""The time budget of a fit, which its stages draw on whenever they are asked for."""
+"""The budget of a fit. Its later stages, such as the intervals, draw on it when their results are first read."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,13 +16,13 @@ class Clock:
 
     @contextmanager
     def stage(self, share: float) -> Iterator[None]:
-        with budget.limit(granted := share * self.left):
-            before = budget.remaining()
+        """Run a block on a share of what is left."""
+        with budget.whole(self.seconds), budget.limit(share * self.left):
+            before = budget.used()
             try:
                 yield
             finally:
-                if granted < float("inf"):
-                    self.left = max(self.left - (before - budget.remaining()), 0.0)
+                self.left = max(self.left - (budget.used() - before), 0.0)
 
 
 def late() -> bool:

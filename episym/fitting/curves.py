@@ -5,11 +5,12 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from episym.algebra import budget
 from episym.errors import InputError
 from episym.fitting.observed import Observed, unused_name
 from episym.model.model import Internals, Model
 from episym.numerics.batches.experiment import prepare
-from episym.numerics.codegen import TIME, VectorField, derivative, positional
+from episym.numerics.codegen import TIME, VectorField, derivative, operations, positional
 from episym.numerics.compiled.driver import Status
 from episym.numerics.compiled.taylor import compiled, order_for
 from episym.numerics.integrators.backends import Array, Options
@@ -33,8 +34,15 @@ class Grid:
         self.ends, self.opens = np.searchsorted(self.solved, times), np.searchsorted(self.solved, opens)
 
 
-@lru_cache(maxsize=32)
 def curves_of(model: Model, observed: tuple[Observed, ...], free: tuple[str, ...]) -> "Curves":
+    """Fits share the compiled code, but each counts its own runs: those counts steer its search."""
+    own = object.__new__(Curves)
+    vars(own).update(vars(_prepared(model, observed, free)))
+    return own
+
+
+@lru_cache(maxsize=32)
+def _prepared(model: Model, observed: tuple[Observed, ...], free: tuple[str, ...]) -> "Curves":
     return Curves(model, observed, free)
 
 
@@ -83,6 +91,7 @@ class Curves:
                 tangents = y[(j + 1) * self._size :]
                 entries.append(derivative(expr, symbol) + sum(a * b for a, b in zip(slopes, tangents, strict=False)))
         self._observe = VectorField((), y, x).compile(entries)
+        self._operations = len(entries) + operations(entries)
 
     @property
     def is_compiled(self) -> bool:
@@ -119,6 +128,7 @@ class Curves:
         if solution is None:
             return None
         y = solution[:, grid.ends]
+        budget.spend(15 + 20 * len(self._counted) + self._operations * (1 + len(grid.times) / 1000))
         if self._counted:
             counts = np.flatnonzero(np.arange(len(y) - len(self._changed)) % self._size >= self._first_count)
             y[counts] -= solution[counts][:, grid.opens]

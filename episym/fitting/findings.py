@@ -13,6 +13,7 @@ from episym.algebra import budget
 from episym.analysis.identifiability import Group, identifiability
 from episym.analysis.structure import infected_states
 from episym.errors import InputError, UndecidedError
+from episym.fitting.clock import late
 from episym.fitting.curves import Grid
 from episym.fitting.objective import Likelihood
 from episym.fitting.profiles import Profile, Profiler, Stop
@@ -23,7 +24,6 @@ from episym.numerics.integrators.backends import Array
 
 _WIDE = 100.0  # the ratio of an interval's ends past which a name counts as undetermined
 _FAR = 10.0  # the same, for the part that is known of an interval that the solver left open
-_STRUCTURAL_SECONDS = 3.0
 _STEADY = 1.5  # the ratio within which a combination stays, over all good fits, to count as determined
 
 
@@ -107,10 +107,11 @@ def _convergence(profiler: Profiler, profiles: Mapping[str, Profile]) -> Iterato
 
 def _groups(model: Model, outputs: list[sp.Expr], free: list[sp.Symbol]) -> tuple[Group, ...] | str:
     """The unidentifiable groups, or the reason why they are not known."""
-    if (seconds := min(_STRUCTURAL_SECONDS, budget.remaining())) <= 0:
+    if late():
         return "the time budget ran out"
     try:
-        result = identifiability(model, outputs, free, budget=seconds)
+        with budget.limit(budget.share(1 / 20)):
+            result = identifiability(model, outputs, free, budget=budget.share(1 / 6))
     except (InputError, UndecidedError) as error:
         return str(error).rstrip(".")
     return result.message.rstrip(".") if result.rank is None else result.groups

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dsyev
 
+from episym.algebra import budget
 from episym.fitting.clock import late
 from episym.numerics.integrators.backends import Array
 
@@ -43,6 +44,7 @@ def descend(
     damping, growth, moved, blocked = -1.0, 2.0, True, 0
     undamped = False
     for _ in range(steps):
+        budget.spend(60)
         if moved:
             z, gradient, hessian = point.z, point.gradient, point.hessian
             loose = z != np.where(gradient > 0, floor, ceiling)

@@ -51,6 +51,9 @@ class Likelihood:
         table = self.curves.table(x, self.grid, self.space.slopes(x), patient=self.patient)
         if table is None:
             return None
+        budget.spend(
+            60 + 130 * bool(self.sizes) + len(self.series) * (0.03 + 0.2 * bool(self.sizes) + self.count / 100)
+        )
         rows = table.transpose(0, 2, 1)[self.used]
         mean, jacobian = rows[:, 0], rows[:, 1:]
         size = np.exp(z[self.count :])[self.series] if self.sizes else mean

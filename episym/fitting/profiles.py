@@ -121,6 +121,7 @@ class Profiler:
         problem = self.problem
 
         def level(z: Array) -> float:
+            budget.spend(15)
             with np.errstate(all="ignore"):
                 return float(np.log(function(problem.x(z))))
 

@@ -158,7 +158,7 @@ class Fit(Result):
         if function is None or not function(self._x)[0] > 0:
             raise InputError(f"interval: {expression} is not a positive expression in parameters that have values.")
         inside = self._inside
-        with budget.limit(self._clock.seconds):
+        with budget.whole(self._clock.seconds):
             profile = self._profile(lambda x: float(function(x)[0]), inside)
         if Stop.TIME in profile.stops:
             raise BudgetError(Reason.TIME, f"the interval of {expression} needs more time. Fit with a larger budget.")

@@ -33,6 +33,7 @@ class Slopes:
     """Forward differentiation. It raises `UndecidedError` at a kink, a pole or a jump."""
 
     def __init__(self, states: Mapping[sp.Expr, float], parameters: Mapping[sp.Symbol, float]) -> None:
+        budget.spend(len(states) + len(parameters) / 4)
         self._known: dict[sp.Basic, Jet] = {name: (value, {}) for name, value in parameters.items()}
         self._known |= {state: (float(value), {i: 1.0}) for i, (state, value) in enumerate(states.items())}
 
@@ -48,7 +49,8 @@ class Slopes:
 
     def _jet(self, expr: sp.Basic) -> Jet:
         if expr not in self._known:
-            self._known[expr] = self._compute(expr)
+            self._known[expr] = jet = self._compute(expr)
+            budget.spend(3 + 1.5 * len(expr.args) + len(jet[1]) / 5)
         return self._known[expr]
 
     def _compute(self, expr: sp.Basic) -> Jet:

@@ -152,6 +152,17 @@ def magnitude(expr: sp.Expr) -> sp.Expr:
     return abs(expr) if expr.is_Number else _Size(expr)
 
 
+def operations(entries: Sequence[sp.Expr]) -> int:
+    """How many arithmetic operations the entries take, if each common subexpression is computed once."""
+    seen: set[sp.Basic] = set()
+    pending = list(entries)
+    while pending:
+        if (node := pending.pop()) not in seen:
+            seen.add(node)
+            pending += node.args
+    return sum(max(len(node.args) - 1, 0) for node in seen)
+
+
 @dataclass(frozen=True)
 class VectorField:
     """A vector field in the symbols t, y0, y1, ... and p0, p1, ...: the input of every back end."""
@@ -174,6 +185,15 @@ class VectorField:
     def compile(self, entries: Sequence[sp.Basic]) -> Generated:
         """A function of (t, y, p) that returns the entries as a list, without broadcasting them."""
         return _compile(tuple(entries), self.y, self.p)
+
+    @cached_property
+    def size(self) -> int:
+        """The operations in the field."""
+        return operations(self.field)
+
+    @cached_property
+    def jacobian_size(self) -> int:
+        return operations(self.jacobian)
 
     @cached_property
     def jacobian(self) -> tuple[sp.Expr, ...]:

@@ -11,6 +11,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from sympy.core.relational import Relational
 
+from episym.algebra import budget
 from episym.errors import SimulationError
 from episym.numerics.codegen import TIME, VectorField, derivative
 from episym.numerics.underflow import TINY
@@ -101,6 +102,7 @@ def inside(start: float, end: float) -> tuple[float, float]:
 def _evaluate(
     system: VectorField, expr: sp.Expr, p: NDArray[np.float64], t: NDArray[np.float64]
 ) -> NDArray[np.float64]:
+    budget.spend(40 + t.size / 20)
     return np.broadcast_to(system.compile([expr])(t, np.zeros(len(system.y)), p)[0], t.shape)
 
 

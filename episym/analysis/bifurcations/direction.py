@@ -34,7 +34,7 @@ from episym.structure.study import Study, study
 _SHORT_TERMS = 30  # of a formula that needs no names
 _SOLVED_TERMS = 150
 _TRIED_PARAMETERS = 3
-_FOLD_SECONDS = 1.5
+_FOLD_SHARE = 0.15  # of the budget
 
 
 class _Direction:
@@ -211,7 +211,7 @@ def find_bifurcation(
         families = None
         with suppress(UndecidedError), budget.limit(0.6 * budget.remaining()):
             families = endemic()
-        with suppress(UndecidedError), budget.limit(_FOLD_SECONDS):
+        with suppress(UndecidedError), budget.limit(budget.share(_FOLD_SHARE)):
             found = _with_fold(found, work, families)
     verdicts = [replace(verdict, given=(*assumed, *verdict.given)) for verdict in found.proofs]
     parts = [found.critical, *found.v.values(), *found.w.values(), found.a, found.b, found.endemic_polynomial]

@@ -26,7 +26,7 @@ from episym.structure.study import Study, study
 
 _SHOWN_TERMS = 120
 _SYMBOLIC_ORDER = 5
-_SYMBOLIC_SECONDS = 2.0
+_SYMBOLIC_SHARE = 0.2  # of the budget
 
 
 def _minors(coefficients: Sequence[Frac]) -> list[Frac]:
@@ -121,7 +121,7 @@ def find_hopf(current: Study, slot: int, point: Sequence[Frac] | None, values: M
     if order < 2:
         return replace(found, points=(), complete=True)
     if order <= _SYMBOLIC_ORDER:
-        with suppress(UndecidedError), budget.limit(min(budget.remaining() / 2, _SYMBOLIC_SECONDS)):
+        with suppress(UndecidedError), budget.limit(min(budget.remaining() / 2, budget.share(_SYMBOLIC_SHARE))):
             for found in _formulas(current, found, slot, point):  # noqa: B007, B020
                 pass
     if has_other_values(current, slot, values):

@@ -59,7 +59,7 @@ class Signs:
             return False
         if not given and (f in self._mixed or not signs.of(self.study.gauge(f)) & (mask | ZERO)):
             return False
-        with suppress(UndecidedError), budget.limit(min(0.5, budget.remaining() / 4)):
+        with suppress(UndecidedError), budget.limit(min(budget.share(0.05), budget.remaining() / 4)):
             verdict = holds(self.study, self.text((f, mask)), [self.text(fact) for fact in (*self.positive, *given)])
             if verdict.verdict == "proved" and len(verdict.given) == len(given) + len(self.positive):
                 self.proofs += [verdict] if record and not any(verdict is known for known in self.proofs) else []

@@ -24,7 +24,7 @@ from episym.structure.solving.linear_stages import abbreviated, by_forces, conde
 from episym.structure.solving.triangular import Component, Solver
 from episym.structure.study import Study, study
 
-_ASYMMETRIC_SECONDS = 1.0  # beyond this, the formulas for unequal patches are too long to read
+_ASYMMETRIC_SHARE = 0.1  # of the budget, for equilibria with unequal patches, whose formulas are often too long to read
 
 
 class _Derivation:
@@ -47,7 +47,7 @@ class _Derivation:
         for k, (zero, symmetric) in enumerate(tasks):
             seconds = budget.remaining() * (1.0 if symmetric else 1 / math.sqrt(len(tasks) - k))
             try:
-                with budget.limit(_ASYMMETRIC_SECONDS if paired and found and not zero else seconds):
+                with budget.limit(budget.share(_ASYMMETRIC_SHARE) if paired and found and not zero else seconds):
                     for family in self._on_face(zero, symmetric):
                         found.append(family)
             except UndecidedError as error:

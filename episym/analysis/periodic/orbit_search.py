@@ -77,6 +77,7 @@ class OrbitSearch:
                 "A rate jumps at a threshold of the states, where the variational equations do not hold. Make the "
                 "switch smooth with tanh, or use simulate."
             )
+        self.cut_short = False
         self.period = None if model.autonomous else period_of(model)
         while idle := rates.keys() - sp.Tuple(*rates.values()).free_symbols:
             rates = {x: rate for x, rate in rates.items() if x not in idle}
@@ -118,7 +119,7 @@ class OrbitSearch:
     @cached_property
     def centres(self) -> list[Array]:
         """The endemic equilibria of the averaged model, stable ones first."""
-        with suppress(UndecidedError, InputError), budget.limit(min(4.0, budget.remaining() / 3)):
+        with suppress(UndecidedError, InputError), budget.limit(min(budget.share(2 / 15), budget.remaining() / 3)):
             averaged = Model(self._averaged, initial=self._initial, infected=self.infected or None)
             points = sorted(find_equilibria(study(averaged)).points, key=lambda point: not point.stable)
             found = [np.array([point.state[x] for x in self.states]) for point in points if point.isolated]
@@ -127,12 +128,14 @@ class OrbitSearch:
 
     def loops(self, multiple: int, guess: Array | None) -> Iterator[Loop]:
         """Periodic solutions of the right least period, perhaps the same one many times, until the budget ends."""
-        with suppress(BudgetError):
+        try:
             for seed in self._forced(self.period, multiple, guess) if self.period else self._free(guess):
                 loop = self.shooting.solve(seed)
                 parts = [k for k in range(2, multiple + 1) if multiple % k == 0] if self.period else [2, 3, 5, 7]
                 if loop and self._admissible(loop) and not any(self.shooting.repeats_early(loop, k) for k in parts):
                     yield Loop(np.where(self._absent, 0.0, loop.nodes), loop.period)
+        except BudgetError:
+            self.cut_short = True
 
     def _admissible(self, loop: Loop) -> bool:
         signed = [x in self._initial and self._initial[x] < 0 for x in self.states]

@@ -91,7 +91,7 @@ def _not_found(search: OrbitSearch, multiple: int, guessed: bool) -> UndecidedEr
         what = "limit cycle"
     elif multiple > 1:
         what += f" of least period {multiple * search.period:g}"
-    if limits.remaining() <= 0:
+    if search.cut_short:
         why = "The time ran out. Raise the budget, or give a guess."
     elif guessed:
         why = "Newton's method did not reach one from the guess."

@@ -108,6 +108,7 @@ def stroboscopic(
     for k, value in enumerate(grid.tolist()):
         if limits.remaining() <= 0:
             raise UndecidedError(Reason.TIME, f"The time ran out after {k} of {len(grid)} values. Raise the budget.")
+        limits.spend(1000 + 150 * (len(names) + len(model.parameters)) + 15 * samples)
         current = model.with_values({symbol: value})
         start = np.array([*map(float, current.require_initial().values())])
         if not follow or last is None or (start != origin).any() or last[sick].sum() < _GONE * start[sick].sum():

@@ -32,14 +32,14 @@ from episym.structure.study import Study, require_reach
 
 
 class _LaterChecks(Mapping[str, str]):
-    """The checks, made when first read and in the time that was left then: they can cost more than R0."""
+    """The checks can cost more than R0, so they are made when first read, with the budget that R0 left over."""
 
     def __init__(self, study: Study) -> None:
-        self._study, self._seconds = study, budget.remaining()
+        self._study, self._seconds, self._whole = study, budget.remaining(), budget.share(1)
 
     @cached_property
     def _table(self) -> dict[str, str]:
-        with budget.apart(self._seconds):
+        with budget.apart(self._seconds), budget.whole(self._whole):
             return _checks(self._study)
 
     def __getitem__(self, key: str) -> str:
@@ -95,7 +95,7 @@ def _checks(study: Study) -> dict[str, str]:
 def _nonnegative(study: Study, fractions: Iterable[Frac]) -> str:
     orthant, verdicts = study.region.given((x, NONNEGATIVE) for x in study.system.x), {"proved"}
     try:
-        with budget.limit(min(1.0, budget.remaining() / 4)):
+        with budget.limit(min(budget.share(0.1), budget.remaining() / 4)):
             for f in fractions:
                 if not orthant.shows(f, NONNEGATIVE):
                     verdicts.add(holds(study, f"{to_text(study.expr(f))} >= 0").verdict)

@@ -26,7 +26,7 @@ from episym.structure.study import Study
 Values = Mapping[Any, Any] | None
 
 _SHORT_TERMS, _SHORT_OPERATIONS = 30, 24
-_SECONDS = 1.2  # within a whole analysis
+_SHARE = 0.12  # of the budget of a whole analysis
 
 
 def _response(model: Model, values: Values) -> R0Function:
@@ -36,7 +36,7 @@ def _response(model: Model, values: Values) -> R0Function:
 def find_control(study: Study, assumed: tuple[Relation, ...]) -> Control:
     """The elasticities, and as many short critical values as there is time for, the most influential first."""
     response, found = R0Function(study, assumed), []
-    spare = max(budget.remaining() - _SECONDS, 0.0)
+    spare = max(budget.remaining() - budget.share(_SHARE), 0.0)
     with budget.limit(0.7 * (budget.remaining() - spare)):
         ranked = find_elasticities(response)
     for item in ranked:

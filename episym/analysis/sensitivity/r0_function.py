@@ -132,7 +132,7 @@ class R0Function:
     def _suggest_witness(self, f: Frac, mask: int) -> None:
         """Many signs are false, and a descent shows it sooner than the attempts at a proof that would come first."""
         goal = Sign(f, mask)
-        with suppress(UndecidedError, ZeroDivisionError), budget.limit(min(0.5, budget.remaining() / 3)):
+        with suppress(UndecidedError, ZeroDivisionError), budget.limit(min(budget.share(0.05), budget.remaining() / 3)):
             if f.size > _SMALL and not self.study.region.shows(f, mask):
                 found = self._search.thorough(goal, lambda point: goal.fails(Region(self.ring, point)), range(1))
                 self.study.workshop.witnesses.extendleft([found] if found else [])

@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 from sympy.core.relational import Relational
 
+from episym.algebra import budget
 from episym.errors import InputError
 from episym.model.model import Internals, Model
 from episym.numerics.codegen import TIME, VectorField, derivative, positional, shared_system
@@ -132,6 +133,7 @@ class Experiment:
         """
         with np.errstate(all="ignore"):
             entries = self._start(0.0, (), numbers)
+        budget.spend(20 + len(entries) * (0.2 + runs / 200))
         table = np.empty((len(entries), runs))
         if runs == 1 and not any(map(np.ndim, numbers)):
             table[:, 0] = entries
@@ -145,6 +147,7 @@ class Experiment:
         return table[:n], table[n:m]
 
     def _check_exactly(self, numbers: Sequence[float], start: Array) -> None:
+        budget.spend(500 + 100 * len(start))
         model = self.model_at(dict(zip(self.inputs, numbers, strict=True)))
         if not np.isfinite(start).all():
             kernels = lambdify(model)
@@ -211,6 +214,7 @@ class Experiment:
         follow = self.system.compile([self._current.get(self._p[j], self._p[j]) for j in varying])
         start: float | None = times[0]
         while start is not None:
+            budget.spend(80)
             while pending and pending[-1][0] <= start:
                 pending.pop()[1](start, y, p)
             end = pending[-1][0] if pending else None

@@ -38,7 +38,7 @@ _ARGUMENTS = {
     "p": ADDRESS,  # [parameter, run]
     "times": ADDRESS,
     "out": ADDRESS,  # [state, run, time], with `stride` numbers to a state
-    "report": ADDRESS,  # [run, (status, time reached)]
+    "report": ADDRESS,  # [run, (status, time reached, steps)]
     **dict.fromkeys(("states", "guards", "parameters", "runs", "count", "stride", "max_steps"), WHOLE),
     "rtol": REAL,
 }
@@ -126,8 +126,8 @@ class _Driver:
         with code.range(0, a["states"]) as i:
             a["y"].offset(i * a["runs"] + first).store(0, self._row(i).load(0, vector))
         for lane in range(code.lanes):
-            a["report"].store((first + lane) * 2, status.get())
-            a["report"].store((first + lane) * 2 + 1, t.get())
+            for column, value in enumerate((status.get(), t.get(), steps.get().real() + 1.0)):
+                a["report"].store((first + lane) * 3 + column, value)
 
     def _step_size(self) -> Value:
         """In units of the last step. Not a positive number if a state's coefficients are not finite."""

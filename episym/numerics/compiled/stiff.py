@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 import sympy as sp
 
+from episym.algebra import budget
 from episym.numerics.codegen import TIME, VectorField, derivative
 from episym.numerics.compiled.ir import ADDRESS, Machine, Value
 from episym.numerics.compiled.jets import Jet
 from episym.numerics.compiled.rosenbrock import stepper, work_size
-from episym.numerics.compiled.taylor import Array, operations
+from episym.numerics.compiled.taylor import Array
 from episym.numerics.switches import denominators, inside, state_guards, switch_times
 
 _MOST_STATES = 100  # past which LAPACK's factorisation makes up for LSODA's calls of Python
@@ -37,6 +38,8 @@ class Stiff:
         # Two threads may each compile a stepper, and the cache keeps only one alive.
         self._step, self._stepper_machine = stepper()
         self._system, self._sizes = system, (len(system.y), len(divisors))
+        n = len(system.y)
+        self._step_price = 0.3 + (8 * system.size + system.jacobian_size + 20 * n**2 + n**3 / 3) / 3000
 
     def run(self, start: float, times: Array, y: Array, p: Array, out: Array, rtol: float, max_steps: int) -> bool:
         """From `y` at `start`, fill `out[state, time]` at the later `times` and move `y` on. False if it gave up.
@@ -53,6 +56,7 @@ class Stiff:
             arrays = (array.ctypes.data for array in (work, y, p, elapsed, part, report))
             counts = *self._sizes, len(elapsed), max_steps
             self._step(self._field.address, self._slopes.address, *arrays, *counts, origin, *inside(origin, end), rtol)
+            budget.spend(50 + int(report[1]) * self._step_price)
             if report[0] < len(elapsed):
                 return False
             out[:, first:last] = part[:-1].T
@@ -63,7 +67,7 @@ class Stiff:
 @lru_cache(maxsize=64)
 def compiled_stiff(system: VectorField) -> Stiff | None:
     """None where a switch or a kink depends on the states, or where compiling would not pay."""
-    if len(system.y) > _MOST_STATES or state_guards(system, kinks=True) or operations(system.jacobian) > _LARGEST:
+    if len(system.y) > _MOST_STATES or state_guards(system, kinks=True) or system.jacobian_size > _LARGEST:
         return None
     try:
         return Stiff(system)

@@ -1,12 +1,11 @@
 """The compiled back end: a system's jet joined to the driver."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-import sympy as sp
 from numpy.typing import NDArray
 
+from episym.algebra import budget
 from episym.numerics.codegen import VectorField
 from episym.numerics.compiled.driver import driver
 from episym.numerics.compiled.ir import is_available
@@ -26,6 +25,7 @@ class Taylor:
         # Two threads may each compile a driver, and the cache keeps only one alive.
         self._drive, self._driver_machine = driver(order, lanes)
         self._sizes = len(system.y), len(jet.guards), len(system.p)
+        self._step_price = 0.1 + (len(jet.code.lines) + 8 * order * len(system.y) + 60 * order * len(jet.guards)) / 5000
         self._work = ((len(system.y) + len(jet.guards)) * (order + 2) + len(system.p) + 1) * lanes
 
     def run(self, times: Array, y: Array, p: Array, out: Array, rtol: float, max_steps: int) -> Array:
@@ -34,13 +34,16 @@ class Taylor:
         The number of runs is a multiple of the lanes. The arrays are contiguous, but for the first axis of `out`.
         """
         runs = y.shape[1]
-        scratch = np.empty(2 * runs + self._work + 8)
+        scratch = np.empty(3 * runs + self._work + 8)
         report = scratch.ctypes.data
-        work = (report + 16 * runs + 63) // 64 * 64
+        work = (report + 24 * runs + 63) // 64 * 64
         addresses = y.ctypes.data, p.ctypes.data, times.ctypes.data, out.ctypes.data, report
         counts = *self._sizes, runs, len(times), out.strides[0] // 8, max_steps
         self._drive(self._machine.address, work, *addresses, *counts, rtol * _SAFETY)
-        return scratch[: 2 * runs].reshape(runs, 2)
+        rows = scratch[: 3 * runs].reshape(runs, 3)
+        steps = float(rows[0, 2] if runs == 1 else rows[:, 2].sum() / 3)  # the runs in one vector share their steps
+        budget.spend(12 + steps * self._step_price + y.size * len(times) / 200)
+        return rows[:, :2]
 
 
 def order_for(rtol: float) -> int:
@@ -50,19 +53,9 @@ def order_for(rtol: float) -> int:
 @lru_cache(maxsize=64)
 def compiled(system: VectorField, order: int, lanes: int, *, whatever_size: bool = False) -> Taylor | None:
     """None where llvmlite is missing, or where compiling would not pay."""
-    if not is_available() or not (whatever_size or operations(system.field) <= _LARGEST):
+    if not is_available() or not (whatever_size or system.size <= _LARGEST):
         return None
     try:
         return Taylor(system, order, lanes)
     except (NotImplementedError, RecursionError):
         return None
-
-
-def operations(entries: Sequence[sp.Expr]) -> int:
-    seen: set[sp.Basic] = set()
-    pending = list(entries)
-    while pending:
-        if (node := pending.pop()) not in seen:
-            seen.add(node)
-            pending += node.args
-    return sum(max(len(node.args) - 1, 0) for node in seen)

@@ -10,6 +10,7 @@ from episym.numerics.continuation.special_points import Arc, Special, crossings,
 
 MAX_STEPS = 4000
 _LONGEST, _SHORTEST = 0.1, 1e-9
+_STEP_PRICE = 150  # without the corrections, tangents and spectra, which count their own work
 _STRAIGHT = np.cos(0.15)
 
 
@@ -47,6 +48,7 @@ class _Walk:
         curves, path, length = self.curves, self.path, _LONGEST / 4
         for _ in range(MAX_STEPS):
             z = path.points[-1]
+            budget.spend(_STEP_PRICE)
             if budget.remaining() < 0:
                 path.end = "time"
             elif z[:-1].max() > ceiling:

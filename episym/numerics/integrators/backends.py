@@ -8,6 +8,7 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import NDArray
 
+from episym.algebra import budget
 from episym.errors import InputError, SimulationError
 from episym.numerics.codegen import VectorField
 from episym.numerics.compiled.driver import Status
@@ -55,6 +56,7 @@ def integrate(
 ) -> Failures:
     """Fill `out[state, run, time]` and move `y[state, run]` on. A run that fails is filled with NaN."""
     runs, failures = y.shape[1], Failures()
+    budget.spend(20)
     if len(times) == 1:
         out[:, :, 0] = y
         for run in np.flatnonzero(~np.isfinite(y).all(axis=0)).tolist():
@@ -131,6 +133,7 @@ def _by_taylor(
     with np.errstate(all="ignore"):
         stops = switch_times(system, p[:, 0], times[0], times[-1])
     for start, end in pairwise(stops):
+        budget.spend(45)
         first, last = np.searchsorted(times, start), np.searchsorted(times, end, side="right")
         part = np.empty((len(y), 1, last - first + 2))
         report = taylor.run(np.r_[start, times[first:last], end], y, p, part, options.rtol, options.max_steps)[0]

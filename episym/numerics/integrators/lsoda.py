@@ -16,6 +16,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from scipy.integrate import LSODA
 
+from episym.algebra import budget
 from episym.errors import SimulationError
 from episym.numerics.codegen import Generated, VectorField, magnitude
 from episym.numerics.switches import RESOLUTION, along, denominators, inside, state_guards, switch_times
@@ -89,6 +90,7 @@ class _Integration:
         self.output[:, 0] = y0
         self.filled = 1
         self.steps = self.stalls = self.failures = 0
+        self.call_price, self.jacobian_price = 3 + system.size / 18, 8 + system.jacobian_size / 18 + len(y0) ** 2 / 200
         self.underflow = UnderflowWatch(self.t, y0)
 
     def cross(self, start: float, end: float) -> None:
@@ -99,15 +101,18 @@ class _Integration:
             self._run_solver(end)
 
     def _at(self, function: Generated, t: float, y: Vector) -> Vector:
+        budget.spend(self.call_price)
         return np.array(function(np.float64(min(max(t, self.window[0]), self.window[1])), y, self.p), dtype=float)
 
     def _jacobian(self, t: float, y: Vector) -> Vector:
+        budget.spend(self.jacobian_price)
         # An infinite slope, as of sqrt at 0, only guides Newton's iteration; it is no part of the answer.
         matrix = self._at(self.slopes, t, y).reshape(len(y), len(y))
         return np.where(np.isfinite(matrix), matrix, 0)
 
     def _run_solver(self, end: float) -> None:
         """Integrate until `end`, a switch in the states, or a need for other tolerances."""
+        budget.spend(200)
         origin, span = self.t, end - self.t
         rate = self._at(self.field, origin, self.y)
         if not np.isfinite(rate).all():
@@ -160,6 +165,7 @@ class _Integration:
                 f"the limit of {self.max_steps} steps was reached",
                 "Simulate a shorter time, loosen rtol, or raise max_steps.",
             )
+        budget.spend(20 + len(self.y) ** 2 / 1000)
         solver.step()
         return bool(solver.status != "failed" and solver.t != solver.t_old and np.isfinite(solver.y).all())
 
@@ -192,6 +198,7 @@ class _Integration:
     ) -> tuple[float, Vector]:
         """The first point of the last step at which one of the guards has changed its sign."""
         dense, low, (high, y) = solver.dense_output(), solver.t_old, until or (solver.t, solver.y)
+        budget.spend(700)
         for _ in range(52):
             middle = (low + high) / 2
             state = dense(middle)

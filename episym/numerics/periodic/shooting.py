@@ -49,6 +49,7 @@ def _inverse(matrix: Array) -> tuple[Callable[[Array], Array], float]:
     from scipy.sparse import csc_matrix  # slow to import
     from scipy.sparse.linalg import splu
 
+    budget.spend(400 + matrix.size / 100)
     try:
         factors = splu(csc_matrix(matrix))
     except RuntimeError:
@@ -81,7 +82,7 @@ class Shooting:
 
     def run(self, x: Array, times: Array, options: Options = _FINE) -> Array:
         """One row for each time. `x` is a state, or a state and then its tangents. Raises `SimulationError`."""
-        budget.check()
+        budget.check(90 + len(x) / 2)
         system = self.system if len(x) == len(self.positive) else self._tangent
         out, names = np.empty((len(x), 1, len(times))), [y.name for y in system.y]
         if failures := integrate(system, names, times, x[:, None].copy(), self.p[:, None].copy(), out, options):
@@ -157,7 +158,8 @@ class Shooting:
             for damping in longest * 0.4 ** np.arange(5):
                 trial = self._moved(loop, damping * step, scale)
                 current = self._tried(trial, scale)
-                # Deuflhard's natural monotonicity test, which slow directions do not mislead.
+                # Accept the trial if the next step would be shorter (Deuflhard's natural monotonicity test).
+                # The mismatch itself can be tiny far from the solution, along a slow direction.
                 if current is not None and np.linalg.norm(inverse(current[0])) < np.linalg.norm(step):
                     break
             else:

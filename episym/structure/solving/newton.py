@@ -57,6 +57,7 @@ def _converged(ring: Ring, tops: Sequence[Frac], unknowns: Sequence[int], scale:
         alive = ~done & np.isfinite(slopes).all(axis=(1, 2))
         if not alive.any():
             return
+        budget.spend(150 + len(y) * (3 + len(unknowns) ** 2 / 4))
         step = (np.linalg.pinv(slopes[alive], 1e-10) @ values[alive, :, None])[..., 0]
         y = y[alive] - step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP)
 

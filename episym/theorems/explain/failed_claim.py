@@ -114,6 +114,7 @@ class Sample:
         if known and expr in known:
             return known[expr]
         if is_operation(expr):
+            budget.spend(2 + len(expr.args) * (1.5 + self.cloud.size / 500))
             return _OPERATIONS[expr.func](*(self(arg, known) for arg in expr.args))
         if expr not in self._leaves:
             self._leaves[expr] = self._leaf(expr)
