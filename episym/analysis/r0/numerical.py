@@ -19,12 +19,12 @@ from episym.errors import BudgetError, UndecidedError
 from episym.model.model import Model
 from episym.numerics.autodiff import Slopes
 from episym.numerics.integrators.backends import Array
+from episym.numerics.newton import newton, own_sizes
 from episym.status import Reason, Status
 from episym.structure.infected_states_large import TermPattern
 from episym.structure.study import Study
 
-_SECONDS = 10.0  # its own limit, since it starts when the budget is spent; 500 states take about one
-_EXACT_SECONDS = 0.5
+_SECONDS = 10.0  # a separate allowance, since the budget is spent by now. A model of 500 states needs about one
 _ROUNDING = 1e-11
 _WORST_CONDITION = 1e10
 _UNSOLVED = "no single disease-free state was found. Give it in [disease_free]"
@@ -62,19 +62,21 @@ def _null_space(matrix: Array) -> Array:
     return np.asarray(rows[sizes <= 1e-13 * sizes.max()].T)
 
 
-def _newton(field: _Field, hosts: list[int], start: Array) -> Array | None:
-    """A living state that attracts in the absence of disease."""
+def _stable_hosts(field: _Field, hosts: list[int], start: Array) -> Array | None:
+    """A disease-free state with a living population that attracts in the absence of disease, found from `start`."""
     x, rates = np.zeros(field.size), [field.model.field[i] for i in hosts]
-    x[hosts] = start
-    with suppress(np.linalg.LinAlgError):
-        for _ in range(80):
-            values, matrix = field.linearised(x, rates)
-            step = np.linalg.solve(matrix[:, hosts], values)
-            x[hosts] -= step
-            if np.abs(step).max() <= 1e-12 * np.abs(x).max():
-                stable = np.linalg.eigvals(matrix[:, hosts]).real.max() < -1e-12 * np.abs(matrix[:, hosts]).max()
-                return x if stable and x.max() > 1e-12 else None
-    return None
+
+    def linearised(y: Array) -> tuple[Array, Array]:
+        x[hosts] = y
+        values, matrix = field.linearised(x, rates)
+        return values, matrix[:, hosts]
+
+    if (found := newton(linearised, start, own_sizes, steps=80)) is None:
+        return None
+    matrix = linearised(found)[1]
+    budget.spend(len(hosts) ** 3 / 1000)
+    stable = np.linalg.eigvals(matrix).real.max() < -1e-12 * np.abs(matrix).max()
+    return x if stable and x.max() > 1e-12 else None
 
 
 def _on_continuum(field: _Field, hosts: list[int], susceptible: set[int], x: Array, free: Array) -> Array:
@@ -120,7 +122,7 @@ def _disease_free(field: _Field, sketch: TermPattern, infected: list[int]) -> Ar
                 Reason.NO_DISEASE_FREE, "there is no disease-free equilibrium with a living population"
             )
         return x
-    found = [p for scale in (1.0, 1e4, 1e10) if (p := _newton(field, hosts, scale * x[hosts])) is not None]
+    found = [p for scale in (1.0, 1e4, 1e10) if (p := _stable_hosts(field, hosts, scale * x[hosts])) is not None]
     if not found or any(np.abs(p - found[0]).max() > 1e-8 * p.max() for p in found):
         raise UndecidedError(Reason.UNSOLVED, _UNSOLVED)
     return found[0]
@@ -161,7 +163,7 @@ def _value(model: Model, study: Study | None) -> tuple[float, list[int]]:
     field, sketch = _Field(model), TermPattern(model)
     infected = new = x = None
     if study is not None:
-        with suppress(BudgetError), budget.limit(_EXACT_SECONDS):
+        with suppress(BudgetError), budget.limit(budget.share(0.05)):
             infected = study.infected
             pieces = study.split([ZERO if i in infected else state for i, state in enumerate(study.system.x)])
             new = [[model.expand(p.expr) for p in pieces if p.state == i and p.new] for i in infected]

@@ -1,4 +1,4 @@
-"""The curve F(x, p) = 0 of a family's equilibria: Newton's method, tangents and spectra, in scaled variables.
+"""The curve F(x, p) = 0 of a family's equilibria: corrections, tangents and spectra, in scaled variables.
 
 A point is z = (x, p). Each coordinate is measured against its own size, so steps are logarithmic wherever that size is
 above a floor. States that are zero along a curve stay exactly zero, which makes the branch points on a face of the
@@ -13,22 +13,38 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from episym.numerics.codegen import VectorField, derivative
+from episym.algebra import budget
+from episym.numerics.codegen import VectorField, derivative, operations
+from episym.numerics.newton import newton, scaled
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 _NEWTON_STEPS = 12
-_ROUNDING = 1e-15
 _NOISE = 1e-12
 
 
 def linearise(system: VectorField, levels: Sequence[sp.Expr], index: int) -> Callable[[Array, Array], Array]:
     """A function of (x, p) whose rows are the rates and then `levels`, as [gradient in x, in p[index], value]."""
     rows = [*system.field, *levels]
-    variables = [*system.y, system.p[index]]
-    generated = system.compile([e for row in rows for e in (*(derivative(row, v) for v in variables), row)])
-    return lambda x, p: np.array(generated(0.0, x, p), dtype=float).reshape(len(rows), -1)
+    n, slopes = len(system.y), VectorField(tuple(rows), system.y, system.p).jacobian
+    entries = [
+        entry
+        for k, row in enumerate(rows)
+        for entry in (*slopes[k * n : (k + 1) * n], derivative(row, system.p[index]), row)
+    ]
+    generated, price = system.compile(entries), 5 + operations(entries) / 10 + len(entries) / 25
+
+    def table(x: Array, p: Array) -> Array:
+        budget.spend(price)
+        return np.array(generated(0.0, x, p), dtype=float).reshape(len(rows), -1)
+
+    return table
+
+
+def _factorisation(n: int) -> float:
+    """The price of the eigenvalues or the singular vectors of an n by n matrix."""
+    return 60 + n**2 / 4 + n**3 / 2000
 
 
 @dataclass(frozen=True)
@@ -49,34 +65,20 @@ class EquilibriumCurves:
         scale[-1] = min(2 * scale[-1], (self.high - self.low) / 5)
         return scale
 
-    def slopes(self, z: Array, scale: Array, free: Mask) -> tuple[Array, Array] | None:
-        """The scaled Jacobian in the `free` coordinates, with rows of size one, and the matching residual."""
-        table = self.table(z)
-        matrix = table[:, :-1][:, free] * scale[free]
-        sizes = np.abs(matrix).max(axis=1)
-        if not np.isfinite(sizes.sum() + table[:, -1].sum()):
-            return None
-        sizes[sizes == 0] = 1e-200
-        return matrix / sizes[:, None], table[:, -1] / sizes
-
     def correct(self, guess: Array, normal: Array, scale: Array, free: Mask) -> Array | None:
         """The point of the curve in the plane through `guess` that has this scaled normal."""
-        z, previous = guess.copy(), np.inf
-        for count in range(_NEWTON_STEPS):
-            if (linear := self.slopes(z, scale, free)) is None:
-                return None
-            matrix, residual = linear
-            error = np.abs(residual).max()
-            if error < _ROUNDING or previous / 2 < error < 1e-13:
-                return z
-            if error > 1e3 or (count > 3 and error > previous):
-                return None
-            step = np.linalg.lstsq(np.vstack([matrix, normal[free]]), np.append(residual, 0), rcond=1e-14)[0]
-            z[free] -= step * scale[free]
-            if np.abs(step).max() < 1e-9 and error < 1e-8:
-                return z
-            previous = error
-        return None
+        z, units = guess.copy(), scale[free]
+        plane = np.append(normal / scale, 0)[None]
+
+        def linearised(x: Array) -> tuple[Array, Array]:
+            z[free] = x
+            table = np.concatenate([self.table(z), plane])
+            return table[:, -1], table[:, :-1][:, free]
+
+        if (found := newton(linearised, guess[free], lambda _: units, steps=_NEWTON_STEPS, near=True)) is None:
+            return None
+        z[free] = found
+        return z
 
     def at_parameter(self, guess: Array, free: Mask) -> Array | None:
         """The point of the curve that has the parameter of `guess`."""
@@ -85,10 +87,12 @@ class EquilibriumCurves:
 
     def tangent(self, z: Array, scale: Array, free: Mask, along: Array) -> Array | None:
         """The scaled unit tangent, on the side of `along`."""
-        if (linear := self.slopes(z, scale, free)) is None:
+        table = self.table(z)
+        if (system := scaled(table[:, -1], table[:, :-1][:, free], scale[free])) is None:
             return None
+        budget.spend(_factorisation(len(z)))
         tangent = np.zeros(len(z))
-        tangent[free] = np.linalg.svd(linear[0])[2][-1]
+        tangent[free] = np.linalg.svd(system[1])[2][-1]
         return tangent if tangent @ along >= 0 else -tangent
 
     def spectrum(self, z: Array) -> NDArray[np.complex128]:
@@ -97,6 +101,7 @@ class EquilibriumCurves:
         matrix = self.table(z)[:n, :n]
         if not np.isfinite(matrix.sum()):
             return np.full(basis.shape[1], np.nan, dtype=complex)
+        budget.spend(_factorisation(n))
         values = np.linalg.eigvals(matrix if basis.shape[1] == n else basis.T @ matrix @ basis)
         return np.sort(values.astype(complex))[::-1]
 

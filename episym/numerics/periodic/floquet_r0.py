@@ -8,6 +8,7 @@ fast rates and long periods neither overflow nor underflow.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -16,6 +17,7 @@ from episym.algebra import budget, matrices
 from episym.errors import UndecidedError
 from episym.numerics.codegen import VectorField, derivative, positional, shared_system
 from episym.numerics.integrators.backends import Array, Options, integrate
+from episym.numerics.newton import newton, own_sizes
 from episym.status import Reason
 
 _OPTIONS = Options(rtol=1e-13, max_steps=200_000)
@@ -26,7 +28,7 @@ _WIDEST = 230.0  # log R0
 
 def _solve(field: Sequence[sp.Expr], p: Array, start: Array, times: Sequence[float] | Array) -> Array:
     """`[state, run, time]`, from `start[state, run]`."""
-    budget.check()
+    budget.check(200)
     y, system = np.array(start, dtype=float, order="C"), shared_system(tuple(field), len(p))
     out = np.empty((*y.shape, len(times)))
     if integrate(system, [*map(str, system.y)], np.array(times), y, np.tile(p[:, None], y.shape[1]), out, _OPTIONS):
@@ -43,19 +45,24 @@ def attracting_cycle(field: Sequence[sp.Expr], p: Array, period: float, start: A
     n = len(field)
     y = positional("y", 2 * n)
     whole = [*field, *(sp.Add(*(derivative(f, y[j]) * y[n + j] for j in range(n))) for f in field)]
+
+    def return_map(x: Array) -> tuple[Array, Array] | None:
+        """How far one period moves x, and the derivative of that. None where x is negative or does not attract."""
+        if _has_negative(x):
+            return None
+        end = _solve(whole, p, np.r_[np.tile(x[:, None], n), np.eye(n)], [0, period])[:, :, -1]
+        return (end[:n, 0] - x, end[n:] - np.eye(n)) if _radius(end[n:]) <= 1 - 1e-7 else None
+
     for turns in (1, 8, 64, 512, 4096):
-        x = start = _solve(whole, p, np.r_[start, np.zeros(n)][:, None], [0, turns * period])[:n, 0, -1]
-        for _ in range(12):
-            end = _solve(whole, p, np.r_[np.tile(x[:, None], n), np.eye(n)], [0, period])[:, :, -1]
-            if _radius(end[n:]) > 1 - 1e-7:
-                break
-            step = np.linalg.solve(np.eye(n) - end[n:], end[:n, 0] - x)
-            x = x + step
-            if (x < -1e-12 * np.abs(x).max()).any():
-                break
-            if (np.abs(step) <= 1e-9 * np.abs(x) + 1e-15 * np.abs(start).max()).all():
-                return np.maximum(x, 0.0)
+        start = _solve(whole, p, np.r_[start, np.zeros(n)][:, None], [0, turns * period])[:n, 0, -1]
+        scale = partial(np.maximum, own_sizes(start))
+        if (x := newton(return_map, start, scale, steps=12)) is not None and not _has_negative(x):
+            return np.maximum(x, 0.0)
     return None
+
+
+def _has_negative(x: Array) -> bool:
+    return bool((x < -1e-12 * np.abs(x).max()).any())
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from flint import fmpq
 from episym.algebra import matrices
 from episym.algebra.fraction import Frac, total
 from episym.algebra.matrices import Matrix
+from episym.algebra.ring import Ring
 from episym.errors import CertificateError
 from episym.kernel import signs
 from episym.kernel.codec import Codec
@@ -23,6 +24,7 @@ from episym.kernel.rounded import Spectrum, ZeroInBox, independent
 from episym.kernel.signs import ANY, NEGATIVE, NONNEGATIVE, NONZERO, OPERATORS, POSITIVE, ZERO
 from episym.kernel.spectra import Stable, Unstable, blocks_of, conditions, in_basis, off_diagonal
 from episym.kernel.steps import Goal, Sign, Step, advance, holds_on_cells
+from episym.numerics.newton import Array, newton
 from episym.prover.sampling import Cloud
 from episym.prover.signs import amgm, substitutions, tangents
 from episym.prover.signs.block_bases import Basis, splitting_basis
@@ -114,35 +116,43 @@ def _unstable(prover: Searcher, region: Region, blocks: list[Matrix], effort: in
 
 def _enclosures(prover: Searcher, region: Region, goal: ZeroInBox) -> Iterator[Step]:
     """The printed figures themselves, and then a zero that Newton's method finds from them."""
-    ring, slots = region.ring, list(goal.box)
-    figures = [centre for centre, _ in goal.box.values()]
-    yield {"rule": "enclose", "centre": [*map(prover.codec.encode, figures)], "radius": "0", "moving": []}
+    ring, encode = region.ring, prover.codec.encode
+    figures = {slot: centre for slot, (centre, _) in goal.box.items()}
+    yield {"rule": "enclose", "centre": [*map(encode, figures.values())], "radius": "0", "moving": []}
     equations = independent([region.pull(f) for f in goal.equations])
-    digits = np.array([float(digit) for _, digit in goal.box.values()])
-    for zeros in dict.fromkeys([tuple(s for s, x in zip(slots, figures, strict=True) if not x), ()]):
+    digit = min(float(digit) for _, digit in goal.box.values())
+    for zeros in dict.fromkeys([tuple(slot for slot, x in figures.items() if not x), ()]):
         left = independent([ring.substitute(f, dict.fromkeys(zeros, Frac.of(0))) for f in equations])
-        x = np.array([float(figure.value) for figure in figures])
-        moving = [k for k, slot in enumerate(slots) if slot not in zeros][: len(left)]
-        slopes = [[ring.diff(f, slots[k]) for k in moving] for f in left]
-        for _ in range(30):
-            cloud = Cloud(ring, 1, {slot: x[k : k + 1] for k, slot in enumerate(slots)})
-            slope = np.array([[cloud.value(f)[0] for f in row] for row in slopes]).reshape(len(left), len(moving))
-            residual = np.array([cloud.value(f)[0] for f in left])
-            if not (np.isfinite(slope).all() and np.isfinite(residual).all() and moving):
-                break
-            x[moving] -= np.linalg.lstsq(slope, residual, rcond=None)[0]
-        if np.isfinite(x).all():
-            centre = [
-                Frac.of(fmpq(*Fraction(x[k]).as_integer_ratio())) if k in moving else v for k, v in enumerate(figures)
-            ]
-            for radius in (1e-8, 1e-5, 1e-2):
-                size = str(Fraction(radius * digits.min()).limit_denominator(10**30))
-                yield {
-                    "rule": "enclose",
-                    "centre": [*map(prover.codec.encode, centre)],
-                    "radius": size,
-                    "moving": moving,
-                }
+        moving = [slot for slot in figures if slot not in zeros][: len(left)]
+        centre = figures | (_nearby_zero(ring, left, figures, moving, digit) if moving else {})
+        for radius in (1e-8, 1e-5, 1e-2):
+            yield {
+                "rule": "enclose",
+                "centre": [*map(encode, centre.values())],
+                "radius": str(Fraction(radius * digit).limit_denominator(10**30)),
+                "moving": [k for k, slot in enumerate(figures) if slot in moving],
+            }
+
+
+def _nearby_zero(
+    ring: Ring, equations: list[Frac], point: dict[int, Frac], moving: list[int], least: float
+) -> dict[int, Frac]:
+    """Approximate values of the coordinates `moving` at a zero near `point`; empty if none is found.
+
+    Coordinates smaller than `least` are found to an absolute accuracy.
+    """
+    start = {slot: np.array([float(x.value)]) for slot, x in point.items()}
+    rows = [[f, *(ring.diff(f, slot) for slot in moving)] for f in equations]
+
+    def linearised(x: Array) -> tuple[Array, Array]:
+        cloud = Cloud(ring, 1, start | dict(zip(moving, x[:, None], strict=True)))
+        table = np.array([[cloud.value(f)[0] for f in row] for row in rows])
+        return table[:, 0], table[:, 1:]
+
+    found = newton(linearised, np.concatenate([start[slot] for slot in moving]), lambda x: np.abs(x) + least, steps=30)
+    if found is None:
+        return {}
+    return {slot: Frac.of(fmpq(*x.as_integer_ratio())) for slot, x in zip(moving, found.tolist(), strict=True)}
 
 
 def _sign(prover: Searcher, region: Region, goal: Sign, effort: int, done: Done) -> Iterator[Found]:
