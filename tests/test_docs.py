@@ -1,3 +1,4 @@
+import json
 import re
 import shlex
 from pathlib import Path
@@ -6,6 +7,8 @@ import pytest
 
 import episym
 from episym.cli.main import main
+from episym.status import Reason, Status
+from episym.theorems.table import _THEOREMS
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -61,3 +64,59 @@ def test_every_link_in_the_manual_leads_somewhere():
 def test_every_public_name_is_in_the_manual():
     manual = " ".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
     assert [name for name in episym.__all__ if not re.search(rf"[`.]{name}\b", manual)] == []
+
+
+def test_every_path_in_the_manual_exists():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("derivations/**/README.md")):
+        text = page.read_text(encoding="utf-8")
+        paths = re.findall(r"(?:`|python )((?:episym|tests|benchmarks|derivations|docs)/[\w./-]*)[` ]", text)
+        assert [path for path in paths if not (ROOT / path).exists()] == [], page.name
+    modules = re.findall(r"`([\w/]+\.py)`", section("certificates.md", "What the checker trusts"))
+    assert modules and [name for name in modules if not (ROOT / "episym" / "kernel" / name).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name}) |" not in readme] == []
+
+
+def section(page, title=None):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return text.split(f"\n## {title}\n")[1].split("\n## ")[0] if title else text
+
+
+def listed(page, title=None):
+    """The keys in the first column of the tables of a page, or of one section."""
+    cells = re.findall(r"^\| (.*?) \|.*\n(?!\|---)", section(page, title), re.MULTILINE)
+    return set(re.findall(r"`([\w-]+)`", " ".join(cells)))
+
+
+def test_the_tables_of_theorems_verdicts_and_reasons_are_complete():
+    assert listed("analysis.md", "Theorems") == {*_THEOREMS}
+    assert listed("analysis.md", "Verdicts") == {*Status}
+    assert listed("reasons.md") == {*Reason} - {Reason.NONE}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "analyze sis",
+        "verify models/relapse.toml",
+        "check certificates/r0.json",
+        "simulate sis --until 5",
+        "sweep sis --until 5 --vary beta=0.2:0.6:3",
+        "bifurcate sis --parameter beta --range 0.1 1",
+        "bifurcate sis --parameter beta --range 0.1 1 --second gamma 0.1 0.2 --budget 0.1",
+        "orbit siqrs_seasonal",
+        "stroboscopic seir_measles --parameter b1 --range 0 0.01 --points 2",
+        "fit sir_vital models/cases.csv --observe sick=I/N --free beta --starts 1",
+    ],
+)
+def test_the_tables_of_json_keys_are_complete(line, capsys, monkeypatch):
+    monkeypatch.chdir(ROOT / "tests" / "released")
+    with pytest.raises(SystemExit):
+        main([*line.split(), "--json"])
+    printed = json.loads(capsys.readouterr().out)
+    assert printed.keys() - listed("json.md", f"`{line.split()[0]}`") == {"schema"}
+    for verdict in (*printed.get("theorems", ()), *printed.get("claims", ())):
+        assert verdict.keys() - listed("json.md", "A verdict") <= {"certificate"}
