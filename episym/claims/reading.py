@@ -1,36 +1,21 @@
 """Reading a claim: from a [[claim]] table or a Python mapping, to text that the checker can rebuild it from."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
 from episym.errors import InputError
+from episym.kernel.claim import Shape
+from episym.kernel.kinds.table import KINDS
 from episym.model.model import Internals, Model
 from episym.model.names import is_name, quote, suggestion
 from episym.model.text import to_text
 
-# For each kind: the keys that it needs, those that it may have besides, and the shape of `value`.
-_KINDS = {
-    "r0": ("value", "", "number"),
-    "equilibrium": ("at", "", ""),
-    "jacobian": ("value", "at", "matrix"),
-    "eigenvalues": ("value at", "", "vector"),
-    "charpoly": ("value at", "", "vector"),
-    "stable": ("at", "", ""),
-    "unstable": ("at", "", ""),
-    "holds": ("value", "at", "relation"),
-    "derivative": ("value of", "at", "number"),
-    "invariant": ("value", "", "relations"),
-    "lyapunov": ("value", "", "number"),
-    "divergence": ("value of", "", "number"),
-    "globally_stable": ("at", "region", ""),
-    "bifurcation": ("parameter value", "", "direction"),
-    "sotomayor": ("parameter at v w value", "", "triple"),
-}
-_ALWAYS = ("id", "kind", "given", "values", "variables", "note")
+_PUBLIC = [name for name, kind in KINDS.items() if kind.public]
 _PLACES = ("disease-free", "endemic")
 
 
@@ -43,12 +28,6 @@ def read_claims(model: Model, claims: Sequence[tuple[Any, str]]) -> list[dict[st
             raise InputError(f"{_where(place, claim['id'])}: an earlier claim has the same id. Rename one of them.")
         found[claim["id"]] = claim
     return list(found.values())
-
-
-def keys_of(kind: str) -> tuple[list[str], list[str]]:
-    """The keys that a claim of this kind needs, and all that it may have."""
-    needed, optional, _ = _KINDS[kind]
-    return needed.split(), [*_ALWAYS, *needed.split(), *optional.split()]
 
 
 def _where(place: str, id: str) -> str:
@@ -73,17 +52,26 @@ class _ClaimReader:
 
     def claim(self) -> dict[str, Any]:
         table, kind = self.table, self.table.get("kind")
-        if not isinstance(kind, str) or kind not in _KINDS:
+        if not isinstance(kind, str) or kind not in _PUBLIC:
             problem = "it has no kind" if kind is None else f"the kind {quote(str(kind))} is unknown"
-            raise self.fail("", f"{problem}. {suggestion(str(kind or ''), _KINDS, kind='kinds')}")
-        (needed, allowed), shape = keys_of(kind), _KINDS[kind][2]
+            raise self.fail("", f"{problem}. {suggestion(str(kind or ''), _PUBLIC, kind='kinds')}")
+        needed, allowed = KINDS[kind].needs, KINDS[kind].keys
         for key in table:
             if key not in allowed:
                 cure = suggestion(str(key), allowed, kind="keys")
                 raise self.fail("", f"a claim of kind {kind} has no key {quote(str(key))}. {cure}")
         if missing := [key for key in needed if key not in table]:
             raise self.fail("", f"a claim of kind {kind} needs {' and '.join(missing)}. Add {missing[0]} = ... to it.")
-        readers = {
+        shapes: dict[Shape, Callable[[str, Any], Any]] = {
+            "number": self.number,
+            "relation": self.relation,
+            "direction": self.direction,
+            "vector": self.vector,
+            "triple": partial(self.vector, count=3),
+            "relations": self.relations,
+            "matrix": self.matrix,
+        }
+        readers: dict[str, Callable[[str, Any], Any]] = {
             "variables": self.variables,
             "note": lambda _, text: str(text),
             "given": self.relations,
@@ -94,7 +82,7 @@ class _ClaimReader:
             "parameter": self.parameter,
             "v": self.vector,
             "w": self.vector,
-            "value": getattr(self, shape or "number"),
+            "value": shapes[KINDS[kind].shape],
         }
         parts = {key: read(key, table[key]) for key, read in readers.items() if key in table}
         return {"id": self.id, "kind": kind, **parts}
@@ -148,9 +136,6 @@ class _ClaimReader:
     def vector(self, key: str, value: Any, count: int = 0) -> list[str]:
         entries = self.listed(key, value, count or len(self.states), "entries")
         return [self.number(f"{key}, entry {k}", entry) for k, entry in enumerate(entries, 1)]
-
-    def triple(self, key: str, value: Any) -> list[str]:
-        return self.vector(key, value, 3)
 
     def matrix(self, key: str, value: Any) -> list[list[str]]:
         rows = self.listed(key, value, len(self.states), "rows")

@@ -2,14 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from episym.errors import BudgetError, CertificateError, EpisymError
 from episym.kernel.codec import Codec
 from episym.kernel.functions import requirements
-from episym.kernel.kinds import bifurcation, local, longrun
 from episym.kernel.kinds.local import Meaning
+from episym.kernel.kinds.table import pose
 from episym.kernel.region import Region
 from episym.kernel.statement import Problem
 from episym.kernel.steps import Oracle, Sign, insist
@@ -18,29 +18,13 @@ from episym.kernel.threshold import Threshold
 
 FORMAT, VERSION = "episym-certificate", 1
 
-KINDS: dict[str, Callable[[Problem], Meaning]] = {
-    "r0": local.r0,
-    "equilibrium": local.equilibrium,
-    "jacobian": local.jacobian,
-    "eigenvalues": local.eigenvalues,
-    "charpoly": local.charpoly,
-    "stable": longrun.stable,
-    "unstable": longrun.unstable,
-    "resists": local.resists,
-    "holds": local.holds,
-    "derivative": local.derivative,
-    "invariant": longrun.invariant,
-    "lyapunov": longrun.lyapunov,
-    "divergence": longrun.divergence,
-    "globally_stable": longrun.globally_stable,
-    "dissipative": longrun.dissipative,
-    "persistent": longrun.persistent,
-    "periodic_solution": longrun.persistent,
-    "unique": longrun.unique,
-    "connection": longrun.connection,
-    "sotomayor": bifurcation.sotomayor,
-    "bifurcation": bifurcation.bifurcation,
-}
+
+class Rebuilt(NamedTuple):
+    """The statement of a certificate, and the codec for its formulas."""
+
+    problem: Problem
+    meaning: Meaning
+    codec: Codec
 
 
 def digest(certificate: Mapping[str, Any]) -> str:
@@ -64,7 +48,7 @@ def establish(problem: Problem, meaning: Meaning, oracle: Oracle) -> None:
         oracle.require(region.given(facts) if facts else region, goal)
 
 
-def validate(certificate: Any) -> Problem:
+def validate(certificate: Any) -> Rebuilt:
     """Return the statement that a certificate proves or refutes, or raise CertificateError."""
     try:
         insist(isinstance(certificate, Mapping) and certificate.get("format") == FORMAT, "this is not a certificate")
@@ -87,21 +71,26 @@ def validate(certificate: Any) -> Problem:
         raise CertificateError(f"it is malformed ({type(error).__name__}: {error})") from error
 
 
-def _validate(certificate: Mapping[str, Any]) -> Problem:
-    system, claim = System(certificate["model"], certificate["names"]), certificate["statement"]
+def rebuild(certificate: Mapping[str, Any], answering: Callable[[Codec, Sequence[Any]], Oracle] = Oracle) -> Rebuilt:
+    """Pose a certificate's statement. If it needs R0, the oracle that `answering` makes meets the obligations of R0."""
+    system = System(certificate["model"], certificate["names"])
     for name in certificate["symbols"]:
         insist("#" not in name, "a name is reserved")
         system.ring.slot(name)
     codec = Codec(system.ring, {entry["name"]: entry for entry in certificate["atoms"]})
 
     def threshold(region: Region) -> Threshold:
-        oracle = Oracle(codec, certificate["threshold"]["proofs"])
+        oracle = answering(codec, certificate["threshold"]["proofs"])
         derived = Threshold(system, region, certificate["threshold"], oracle)
         oracle.finish()
         return derived
 
-    problem = Problem(system, claim, threshold)
-    meaning = KINDS[claim["kind"]](problem)
+    return Rebuilt(*pose(system, certificate["statement"], threshold), codec)
+
+
+def _validate(certificate: Mapping[str, Any]) -> Rebuilt:
+    problem, meaning, codec = rebuilt = rebuild(certificate)
+    system = problem.system
     if system.model.get("functions"):  # the point needs a formula for each, with the declared properties
         problem.formulas = system.formulas(certificate["functions"]["formulas"])
         oracle = Oracle(codec, certificate["functions"]["proofs"])
@@ -110,7 +99,7 @@ def _validate(certificate: Mapping[str, Any]) -> Problem:
         oracle.finish()
     point = problem.point({system.ring.slot(name): codec.decode(text) for name, text in certificate["point"].items()})
     if certificate["verdict"] == "proved":
-        exempt = problem.is_transcendental and not certificate["point"]  # the proof is about whatever points there are
+        exempt = problem.is_transcendental and not certificate["point"]  # such a point may have no exact form
         insist(exempt or problem.admits(point), "the example does not meet the hypotheses")
         oracle = Oracle(codec, certificate["proofs"])
         establish(problem, meaning, oracle)
@@ -122,4 +111,4 @@ def _validate(certificate: Mapping[str, Any]) -> Problem:
         insist(problem.admits(point, facts), "the witness does not meet the hypotheses")
         insist(goal.fails(point), "the witness does not break the statement")
         insist(problem.is_unambiguous(point), "the rounded point may stand for several equilibria")
-    return problem
+    return rebuilt

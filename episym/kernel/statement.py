@@ -13,6 +13,7 @@ from episym.algebra import balls, matrices
 from episym.algebra.fraction import Frac
 from episym.errors import InputError, UndecidedError
 from episym.kernel.axioms import realness
+from episym.kernel.claim import Scope, read_claim, side_of_one
 from episym.kernel.functions import concrete
 from episym.kernel.region import Fact, Region
 from episym.kernel.rounded import ZeroInBox
@@ -25,6 +26,7 @@ from episym.model.relation import Relation, default_positivity
 from episym.status import Reason
 
 _DECIMAL = re.compile(r"[+\-−]?\s*((\d+\.\d*|\.\d+)([eE][+-]?\d+)?|\d+[eE]-\d+)")
+_PLAIN = Scope()
 
 
 def last_digit(text: str) -> fmpq | None:
@@ -34,17 +36,23 @@ def last_digit(text: str) -> fmpq | None:
 
 
 class Problem:
-    """`threshold` derives R0 on a region of parameters. It is called only if the statement needs R0."""
+    """The hypotheses and the point of a claim. `claim` is the mapping as it is stored, and `stated` its typed form.
 
-    def __init__(self, system: System, claim: Mapping[str, Any], threshold: Callable[[Region], Threshold]) -> None:
-        self.system, self.ring, self.claim = system, system.ring, claim
+    `threshold` derives R0 on a region of parameters. It is called only if the statement needs R0.
+    """
+
+    def __init__(
+        self, system: System, claim: Mapping[str, Any], threshold: Callable[[Region], Threshold], scope: Scope = _PLAIN
+    ) -> None:
+        self.system, self.ring, self.claim, self.scope = system, system.ring, claim, scope
+        stated = self.stated = read_claim(claim, scope)
         self._derive = threshold
-        self.names = [*system.states, *system.parameters, *system.definitions, *claim.get("variables", ())]
+        self.names = [*system.states, *system.parameters, *system.definitions, *stated.variables]
         insist(len({*self.names}) == len(self.names), "a name has two meanings")
-        insist(system.names.keys().isdisjoint(claim.get("variables", ())), "a name has two meanings")
+        insist(system.names.keys().isdisjoint(stated.variables), "a name has two meanings")
         insist("#" not in "".join(self.names), "a name is reserved")
-        settable = {*system.parameters, *claim.get("variables", ())}
-        insist(settable.issuperset(claim.get("values", ())), "a value is given to something that is not a parameter")
+        settable = {*system.parameters, *stated.variables}
+        insist(settable.issuperset(stated.values), "a value is given to something that is not a parameter")
         self.formulas: Mapping[str, Frac] = {}
         self.derived: Threshold | None = None
         self._located = self._field_used = False
@@ -55,10 +63,10 @@ class Problem:
         self.premises: list[tuple[list[Fact], Goal]] = []
         self.divisors: list[Frac] = []
         self.box: dict[int, tuple[Frac, fmpq]] = {}  # rounded coordinates of the point
-        self.fixed = self._resolve({name: system.read(text) for name, text in claim.get("values", {}).items()})
+        self.fixed = self._resolve({name: system.read(text) for name, text in stated.values.items()})
         self.values = dict(self.fixed)
         self.laws = linear_relations([self.ring.substitute(f, self.values) for f in system.field])
-        given = [relation for text in claim.get("given", ()) for relation in system.relations(text)]
+        given = [relation for text in stated.given for relation in system.relations(text)]
         positive = [sp.Symbol(name) for name in system.parameters if self.fixed.get(self.ring.slot(name)) != 0]
         relations = [*default_positivity(positive, system.assumptions + given), *system.assumptions, *given]
         later = [r for r in relations if self._needs_r0(r.lhs, r.rhs) or system.varies(self.fact(r, read=False)[0])]
@@ -67,18 +75,18 @@ class Problem:
         self.hypotheses += [self.fact(relation) for relation in bounds]
         for f, mask in self.provisos:
             self._premise(f, mask)
-        for text in claim.get("values", {}).values():
+        for text in stated.values.values():
             self.hypotheses += realness(self.ring, self.read(text, real=False))
         for relation in (r for r in relations if r not in later and r not in bounds):
             fact = self.fact(relation)
             self.hypotheses.append(fact)
         self.parameters = self.region()
         self.restrictions: list[Fact] = []
-        self._signs = self._state_signs(claim.get("at"))
+        self._signs = self._state_signs(stated.at)
         for relation in later:
             self.restrictions.append(self.fact(relation))
             self.hypotheses.append(self.restrictions[-1])
-        self._locate(claim.get("at"))
+        self._locate(stated.at)
         self._located = True
         self._share_level()
 
@@ -96,20 +104,20 @@ class Problem:
         return self.derived
 
     def _share_level(self) -> None:
-        """The point has the conserved totals of the disease-free state, to which R0 refers."""
-        system, at = self.system, self.claim.get("at")
+        """R0 refers to the disease-free state, so assume that the point has the same conserved totals as that state."""
+        system, at = self.system, self.stated.at
         if self.derived is None or at in (None, "disease-free"):
             return
         if at == "endemic":
-            insist({*self.claim["infected"]} == {*self.derived.choices["infected"]}, "other states are infected")
+            insist({*self.stated.infected} == {*self.derived.choices["infected"]}, "other states are infected")
         if at == "endemic" or self.derived.free:
             offset = [x - self.apart(value) for x, value in zip(system.x, self.derived.point, strict=True)]
             self.hypotheses += [(matrices.dot(law, offset), ZERO) for law in self.laws]
 
     def apart(self, f: Frac) -> Frac:
-        """Rename the free coordinates of the disease-free state, S to S_0, where S is another point's."""
+        """Write a free coordinate S of the disease-free state as S_0, if S is a coordinate of the claim's own point."""
         assert self.derived is not None
-        if self.claim.get("at") == "disease-free" or self.claim["kind"] == "r0" or "at" not in self.claim:
+        if self.stated.at in (None, "disease-free"):
             return f
         return self.ring.substitute(f, {i: self.ring[self.level_name(i)] for i in self.derived.free})
 
@@ -132,7 +140,7 @@ class Problem:
     def use_field(self) -> None:
         """The statement is about the points where the field is defined and real."""
         system = self.system
-        if "at" in self.claim and not self._field_used:
+        if self.stated.at is not None and not self._field_used:
             equations = sp.Tuple(*(system.parse(system.model["equations"][state]) for state in system.states))
             for part, mask in system.conditional(equations):
                 self._premise(system.convert(part), mask)
@@ -187,7 +195,7 @@ class Problem:
 
     def _state_signs(self, at: object) -> list[Fact]:
         """The signs of the states at a general or an endemic point."""
-        infected = self.claim["infected"] if at == "endemic" else ()
+        infected = self.stated.infected if at == "endemic" else ()
         pairs = zip(self.system.states, self.system.x, strict=True) if at in (None, "endemic") else ()
         return [(x, POSITIVE if state in infected else NONNEGATIVE) for state, x in pairs]
 
@@ -210,7 +218,7 @@ class Problem:
                 elif point[state] == system.x[slot]:
                     self.hypotheses.append((point[state], NONNEGATIVE))
         self.fixed = self._resolve({**{str(self.ring.meanings[s]): v for s, v in self.values.items()}, **point})
-        if self.box and self.claim["kind"] != "equilibrium":
+        if self.box and not self.scope.locates:
             self._round()
 
     @property
@@ -219,7 +227,7 @@ class Problem:
         return ZeroInBox([self.ring.substitute(f, self.fixed) for f in self.system.field], self.box)
 
     def _round(self) -> None:
-        """The point is the figures themselves if they are an equilibrium, and otherwise an equilibrium near them."""
+        """Rounded coordinates mean that exact point if it is an equilibrium, and otherwise an equilibrium near it."""
         system, centres = self.system, {slot: centre for slot, (centre, _) in self.box.items()}
         with suppress(ZeroDivisionError):
             if not any(self.ring.substitute(f, centres) for f in self.rounded.equations):
@@ -237,12 +245,12 @@ class Problem:
 
     def is_unambiguous(self, witness: Region) -> bool:
         """Whether no other equilibrium matches the figures, so that the witness is the point that they mean."""
-        return not self.box or self.claim["kind"] == "equilibrium" or self.rounded.at_most_one(witness)
+        return not self.box or self.scope.locates or self.rounded.at_most_one(witness)
 
     def _endemic(self) -> None:
         system = self.system
         system.require_autonomous()
-        infected = self.claim["infected"]
+        infected = self.stated.infected
         insist(infected and set(infected) == set(system.model.get("infected", infected)), "other states are infected")
         self.use_field()
         self.hypotheses += [(f, ZERO) for f in system.field]
@@ -261,7 +269,7 @@ class Problem:
 
     @property
     def settled(self) -> dict[int, Frac]:
-        """`fixed` and, once each unspecified function has one of the `formulas`, the values of those."""
+        """`fixed`, together with the values of the unspecified functions once they have `formulas`."""
         ring, found = self.ring, dict(self.fixed)
         for slot in [slot for slot, atom in ring.atoms.items() if atom.kind == "function" and self.formulas]:
             with suppress(ZeroDivisionError):
@@ -270,21 +278,28 @@ class Problem:
 
     @property
     def is_testable(self) -> bool:
-        """Whether a point can show that the hypotheses hold. Those on R0 presumed, or for all times, it cannot."""
+        """Whether the hypotheses can be tested at a point. A presumed side of R0, or one for all times, cannot."""
         lasting = self.derived is not None and timed(self.ring, *self.parameters.facts)
-        return "presume" not in self.claim and not lasting
+        return self.stated.presume is None and not lasting
 
     @property
     def is_transcendental(self) -> bool:
         """Whether it is about endemic points whose equations may have no solution in closed form."""
         atoms = (s for s in self.ring.within(*self.system.field) if self.ring.kind(s) in ("exp", "log", "tanh"))
-        return self.claim.get("at") == "endemic" and any(self.system.varies(Frac.variable(s)) for s in atoms)
+        return self.stated.at == "endemic" and any(self.system.varies(Frac.variable(s)) for s in atoms)
 
     def admits(self, point: Region, extra: Sequence[Fact] = ()) -> bool:
         """Whether the hypotheses and provisos certainly hold at a point."""
         return all(holds_at(point, f, mask) for f, mask in (*self.hypotheses, *self.provisos, *extra))
 
+    @property
+    def presumed(self) -> int:
+        """NEGATIVE if the key `presume` says that R0 < 1, POSITIVE if it says that R0 > 1, and otherwise 0."""
+        relations = self.system.relations(self.stated.presume) if self.stated.presume else ()
+        side = side_of_one(relations[0]) if len(relations) == 1 and "R0" not in self.names else 0
+        return side if side in (NEGATIVE, POSITIVE) else 0
+
 
 def presumes(problem: Problem, mask: int) -> bool:
-    """Whether the statement's key `presume` gives R0 - 1 one of these signs. It serves where R0 has no formula."""
-    return bool({"R0 < 1": NEGATIVE, "R0 > 1": POSITIVE}.get(problem.claim.get("presume", ""), 0) & mask)
+    """Whether the statement presumes that R0 - 1 has one of these signs."""
+    return bool(problem.presumed & mask)

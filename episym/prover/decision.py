@@ -16,8 +16,9 @@ from episym.algebra import budget
 from episym.errors import BudgetError, CertificateError, UndecidedError
 from episym.kernel import checker
 from episym.kernel.codec import Codec
-from episym.kernel.flow import Dynamics
+from episym.kernel.dynamics import Dynamics
 from episym.kernel.kinds.local import Meaning
+from episym.kernel.kinds.table import KINDS, pose
 from episym.kernel.region import Fact, Region
 from episym.kernel.statement import Problem
 from episym.kernel.steps import EMPTY, Goal, Oracle, Proof, UnprovedError
@@ -127,10 +128,9 @@ class Workshop:
             return list(islice(exemplars(Prover(self.codec), self.system), 3))
 
     def pose(self, claim: Mapping[str, Any]) -> tuple[Problem, Meaning]:
-        if claim["kind"] not in checker.KINDS:
+        if claim["kind"] not in KINDS:
             raise UndecidedError(Reason.UNSUPPORTED, f"claims of kind {claim['kind']} are not decided")
-        problem = Problem(self.system, claim, lambda region: self.derivation(region)[0])
-        return problem, checker.KINDS[claim["kind"]](problem)
+        return pose(self.system, claim, lambda region: self.derivation(region)[0])
 
     def decide(
         self, claim: Mapping[str, Any], plan: Plan | None, *, refute: bool = True, hints: Hints | None = None

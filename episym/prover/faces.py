@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from episym.algebra.fraction import Frac
-from episym.kernel.flow import is_affine
+from episym.kernel.dynamics import is_affine
 from episym.kernel.region import Region
 from episym.kernel.signs import NONNEGATIVE
 from episym.kernel.system import System

@@ -82,7 +82,7 @@ class Verdict(Result):
 
         `S_star` is the equilibrium value of S. The function may decrease only within the bounds that the proof sets.
         """
-        from episym.report.proofs.narrative.signs import lyapunov_function  # it loads the checker
+        from episym.prover.lyapunov import lyapunov_function  # only now, since it loads the whole checker
 
         return lyapunov_function(self.certificate) if self.certificate and self.verdict == "proved" else None
 

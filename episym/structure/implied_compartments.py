@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from episym.algebra.fraction import ZERO, Frac, total
-from episym.kernel.flow import is_affine
+from episym.kernel.dynamics import is_affine
 from episym.structure.study import Study
 
 

@@ -3,7 +3,8 @@ import random
 import pytest
 
 import episym
-from episym.claims.reading import keys_of, read_claims
+from episym.claims.reading import read_claims
+from episym.kernel.kinds.table import KINDS
 
 MODEL = episym.Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - k*I"}, define={"k": "gamma + mu"})
 R0 = {"kind": "r0", "value": "beta/k"}
@@ -54,7 +55,7 @@ def test_a_value_of_any_type_is_read_or_refused():
     whole = {"value": "1", "at": "endemic", "of": "S", "parameter": "beta", "v": [1, 1], "w": [1, 1]}
     for _ in range(400):
         kind = rng.choice(kinds)
-        needed, allowed = keys_of(kind)
+        needed, allowed = KINDS[kind].needs, KINDS[kind].keys
         claim = {"kind": kind, **{key: whole[key] for key in needed}, rng.choice(allowed): rng.choice(junk), "id": "x"}
         try:
             read_claims(MODEL, [(claim, "")])

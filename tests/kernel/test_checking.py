@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 import episym
-from episym.kernel.checker import KINDS, digest
+from episym.kernel.checker import digest
+from episym.kernel.kinds.table import KINDS
 
 SAVED = {
     path.stem: json.loads(path.read_text())

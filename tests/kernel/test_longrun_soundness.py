@@ -135,24 +135,22 @@ def succeeds(attempt):
 
 CEILING = {"rule": "ceiling", "weights": {"S": "1", "I": "1"}, "inflow": "m", "rates": ["m", "m"]}
 FLOOR = {"rule": "floor", "weights": {"S": "1", "I": "1"}, "inflow": "m", "rate": "g + m"}
+BOUNDS = [
+    (CEILING, True),
+    ({**CEILING, "inflow": "1/2*m"}, False),
+    ({**CEILING, "inflow": "m + S"}, False),
+    ({**CEILING, "rates": ["0", "0"]}, False),
+    ({**CEILING, "weights": {"S": "1", "I": "0"}}, False),
+    ({"rule": "ceiling", "weights": {"S": "1"}, "inflow": "5"}, False),
+    ({"rule": "ceiling", "weights": {"S": "1"}, "inflow": "0", "above": "-1"}, False),
+    (FLOOR, True),
+    ({**FLOOR, "weights": {"I": "1"}}, False),
+    ({**FLOOR, "weights": {"I": "1"}, "inflow": "0"}, False),
+    ({**FLOOR, "weights": {"I": "1"}, "rate": "(I*g + I*m + m)/(I)"}, False),
+]
 
 
-@pytest.mark.parametrize(
-    ("step", "sound"),
-    [
-        (CEILING, True),
-        ({**CEILING, "inflow": "1/2*m"}, False),
-        ({**CEILING, "inflow": "m + S"}, False),
-        ({**CEILING, "rates": ["0", "0"]}, False),
-        ({**CEILING, "weights": {"S": "1", "I": "0"}}, False),
-        ({"rule": "ceiling", "weights": {"S": "1"}, "inflow": "5"}, False),
-        ({"rule": "ceiling", "weights": {"S": "1"}, "inflow": "0", "above": "-1"}, False),
-        (FLOOR, True),
-        ({**FLOOR, "weights": {"I": "1"}}, False),
-        ({**FLOOR, "weights": {"I": "1"}, "inflow": "0"}, False),
-        ({**FLOOR, "weights": {"I": "1"}, "rate": "(I*g + I*m + m)/(I)"}, False),
-    ],
-)
+@pytest.mark.parametrize(("step", "sound"), BOUNDS)
 def test_floors_and_ceilings(step, sound):
     planner = planner_for(SIR, attracts("disease-free"))
     confinement = Confinement(planner.flow, planner)
@@ -258,7 +256,8 @@ def test_steps_on_the_attractor(text, claim, steps, sound):
 
 
 def test_every_rule_has_a_false_step():
-    assert {steps[-1]["rule"] for *_, steps, sound in STEPS if not sound} == set(RULES)
+    false = [*(steps[-1] for *_, steps, sound in STEPS if not sound), *(step for step, sound in BOUNDS if not sound)]
+    assert {step["rule"] for step in false} == set(RULES)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ from episym.algebra import matrices
 from episym.algebra.fraction import ONE, ZERO, Frac, total
 from episym.claims.methods.planner import Planner, Terms, add, scaled
 from episym.errors import UndecidedError
-from episym.kernel.flow import Confinement, is_affine
+from episym.kernel.dynamics import is_affine
+from episym.kernel.flow import Confinement
 from episym.kernel.region import Region
 from episym.kernel.seasons import timed
 from episym.kernel.signs import NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE

@@ -12,7 +12,7 @@ import numpy as np
 from episym.algebra import budget, matrices
 from episym.algebra.fraction import ONE, ZERO, Frac, total
 from episym.errors import BudgetError, CertificateError, UndecidedError
-from episym.kernel.flow import Dynamics, is_affine
+from episym.kernel.dynamics import Dynamics, is_affine
 from episym.kernel.region import Region
 from episym.kernel.rules.base import Limit
 from episym.kernel.rules.table import apply_rule

@@ -8,7 +8,7 @@ from episym.algebra import matrices
 from episym.algebra.fraction import ONE, ZERO, Frac, total
 from episym.claims.methods.boundedness import populations
 from episym.claims.methods.planner import Planner
-from episym.kernel.flow import is_affine
+from episym.kernel.dynamics import is_affine
 from episym.kernel.steps import Step
 
 Form = tuple[Frac, bool]  # a linear function of the states, and whether its term is Volterra's or a square

@@ -20,7 +20,7 @@ from episym.claims.methods.planner import Planner, Terms, fixing
 from episym.claims.methods.totals import Totals
 from episym.claims.methods.volterra import volterra_sums
 from episym.errors import UndecidedError
-from episym.kernel.flow import Dynamics
+from episym.kernel.dynamics import Dynamics
 from episym.kernel.kinds import longrun
 from episym.kernel.rules.base import Limit
 from episym.kernel.steps import Sign, Step

@@ -14,7 +14,7 @@ from episym.algebra import budget, matrices
 from episym.algebra.fraction import ONE, ZERO, Frac, product, total
 from episym.claims.methods.planner import Planner, Terms
 from episym.claims.methods.quadratic import as_squares
-from episym.kernel.flow import is_affine
+from episym.kernel.dynamics import is_affine
 from episym.kernel.steps import Step
 
 Powers = tuple[int, ...]

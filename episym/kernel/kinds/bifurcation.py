@@ -57,18 +57,18 @@ def sotomayor_values(system: System, slot: int, v: Vector, w: Vector, at: Callab
 
 
 def sotomayor(problem: Problem) -> Meaning:
-    system, claim = problem.system, problem.claim
+    system, claim = problem.system, problem.stated
     system.require_autonomous()
     goals: list[Goal] = local.is_equilibrium(problem)
     at = Region(problem.ring, problem.fixed).pull
     jacobian = matrices.apply(at, local.jacobian_at(problem))
-    v, w = ([at(problem.read(text)) for text in claim[key]] for key in ("v", "w"))
+    v, w = ([at(problem.read(text)) for text in texts] for texts in (claim.v, claim.w))
     for key, vector, matrix in (("right", v, jacobian), ("left", w, matrices.transpose(jacobian))):
         goals.append(Sign(matrices.dot(vector, vector), POSITIVE, ("zero-vector",)))
         goals += [Sign(matrices.dot(row, vector), ZERO, (f"{key}-null", i + 1)) for i, row in enumerate(matrix)]
-    slot = problem.ring.slot(claim["parameter"])
+    slot = problem.ring.slot(claim.parameter)
     problem.provisos += system.kinks(*system.field, slots=[slot])
-    pairs = enumerate(zip(claim["value"], sotomayor_values(system, slot, v, w, at), strict=True))
+    pairs = enumerate(zip(claim.entries, sotomayor_values(system, slot, v, w, at), strict=True))
     return plainly(goals + [g for k, (text, f) in pairs for g in local.equal(problem, text, f, "sotomayor", k + 1)])
 
 
@@ -139,7 +139,7 @@ class NullVectors:
 def _require_freedom(problem: Problem, slot: int) -> None:
     """The hypotheses are about parameters, and the conservation laws last while the one in `slot` varies."""
     system, ring = problem.system, problem.ring
-    given = [r for text in problem.claim.get("given", ()) for r in system.relations(text)]
+    given = [r for text in problem.stated.given for r in system.relations(text)]
     named = ring.within(*(system.convert(r.lhs - r.rhs) for r in given)).intersection(system.slots)
     if not named <= {*problem.threshold.free}:
         raise UndecidedError(
@@ -153,9 +153,9 @@ def _require_freedom(problem: Problem, slot: int) -> None:
 def bifurcation(problem: Problem) -> Meaning:
     """The statement is about the parameters at which R0 = 1. Only a coefficient of the opposite sign refutes it."""
     problem.system.require_autonomous()
-    claim, threshold = problem.claim, problem.threshold
-    insist(claim["value"] in ("forward", "backward") and "at" not in claim, "a direction is malformed")
-    slot, side = problem.ring.slot(claim["parameter"]), NEGATIVE if claim["value"] == "forward" else POSITIVE
+    claim, threshold = problem.stated, problem.threshold
+    insist(claim.value in ("forward", "backward") and claim.at is None, "a direction is malformed")
+    slot, side = problem.ring.slot(claim.parameter), NEGATIVE if claim.value == "forward" else POSITIVE
     _require_freedom(problem, slot)
     crossing = NullVectors(threshold, problem.laws, slot)
     problem.provisos += [(threshold.at(f), m) for f, m in problem.system.kinks(*problem.system.field, slots=[slot])]
@@ -173,7 +173,7 @@ def bifurcation(problem: Problem) -> Meaning:
         goals.append(Sign(problem.ring.diff(crossing.radius, slot), NONZERO, ("crossing",)))
         anywhere = problem.parameters.given(threshold.conditions)
         for goal in (*goals, Sign(crossing.a, side, ("direction", *crossing.v, *crossing.w))):
-            if not oracle.attempt(anywhere, goal):  # most hold without R0 = 1, and are far easier so
+            if not oracle.attempt(anywhere, goal):  # most hold without R0 = 1, and are much easier without it
                 oracle.require(region, goal)
 
     facts = [*((goal.f, goal.mask) for goal in simple), *defined]

@@ -15,7 +15,7 @@ from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.fraction import ZERO as NOUGHT
 from episym.kernel.axioms import realness
-from episym.kernel.flow import Dynamics
+from episym.kernel.dynamics import Dynamics
 from episym.kernel.region import Fact, Region
 from episym.kernel.rounded import Spectrum
 from episym.kernel.signs import MASKS, NONNEGATIVE, POSITIVE, ZERO
@@ -53,7 +53,7 @@ def equal(problem: Problem, text: str, truth: Frac, *where: object) -> list[Goal
 
 def is_equilibrium(problem: Problem) -> list[Goal]:
     if problem.box:
-        return [problem.rounded] if problem.claim["kind"] == "equilibrium" else []
+        return [problem.rounded] if problem.scope.locates else []
     problem.use_field()
     return [Sign(f, ZERO, ("equilibrium", i)) for i, f in enumerate(problem.system.field)]
 
@@ -61,7 +61,7 @@ def is_equilibrium(problem: Problem) -> list[Goal]:
 def jacobian_at(problem: Problem) -> matrices.Matrix:
     system = problem.system
     problem.use_field()
-    if "at" in problem.claim:
+    if problem.stated.at is not None:
         problem.provisos += system.kinks(*system.field)
     else:
         problem.hypotheses += system.kinks(*system.field)
@@ -69,7 +69,8 @@ def jacobian_at(problem: Problem) -> matrices.Matrix:
 
 
 def r0(problem: Problem) -> Meaning:
-    return plainly(equal(problem, problem.claim["value"], problem.threshold.r0, "r0"))
+    insist(problem.stated.at is None, "R0 is not stated at a point")
+    return plainly(equal(problem, problem.stated.value, problem.threshold.r0, "r0"))
 
 
 def equilibrium(problem: Problem) -> Meaning:
@@ -77,7 +78,7 @@ def equilibrium(problem: Problem) -> Meaning:
 
 
 def jacobian(problem: Problem) -> Meaning:
-    rows = enumerate(zip(problem.claim["value"], jacobian_at(problem), strict=True))
+    rows = enumerate(zip(problem.stated.rows, jacobian_at(problem), strict=True))
     cells = [(text, f, i, j) for i, pair in rows for j, (text, f) in enumerate(zip(*pair, strict=True))]
     return plainly([goal for text, f, i, j in cells for goal in equal(problem, text, f, "entry", i, j)])
 
@@ -87,12 +88,12 @@ def _characteristic(problem: Problem) -> list[Frac]:
 
 
 def charpoly(problem: Problem) -> Meaning:
-    pairs = enumerate(zip(problem.claim["value"], _characteristic(problem), strict=True))
+    pairs = enumerate(zip(problem.stated.entries, _characteristic(problem), strict=True))
     return plainly([goal for k, (text, f) in pairs for goal in equal(problem, text, f, "coefficient", k + 1)])
 
 
 def eigenvalues(problem: Problem) -> Meaning:
-    texts = problem.claim["value"]
+    texts = problem.stated.entries
     insist(len(texts) == len(problem.system.states), "the number of eigenvalues is wrong")
     figures = [_complex_figure(problem, text) for text in texts]
     exact = [problem.read(text, real=False) for text, figure in zip(texts, figures, strict=True) if not figure]
@@ -129,10 +130,10 @@ def _linearised(problem: Problem, goal: type[Stable] | type[Unstable]) -> Meanin
     problem.system.require_autonomous()
     zeros = is_equilibrium(problem)
     whole = jacobian_at(problem)
-    matrix = on_level_set(whole, problem.laws)[1] or whole  # where nothing moves, no point attracts
+    matrix = on_level_set(whole, problem.laws)[1] or whole  # if the laws fix every state, take the zero matrix
     linear = Stable(matrix, ("jacobian",), problem.system.field) if goal is Stable else goal(matrix, ("jacobian",))
     meaning = plainly([*zeros, linear])
-    if problem.claim["at"] != "disease-free":
+    if problem.stated.at != "disease-free":
         return meaning
     threshold = problem.threshold
     inside = uninfected_block(threshold, problem.laws)
@@ -141,7 +142,7 @@ def _linearised(problem: Problem, goal: type[Stable] | type[Unstable]) -> Meanin
         """The Jacobian is block triangular, and R0 decides the infected block."""
         gap = threshold.r0 - 1 if goal is Unstable else 1 - threshold.r0
         if oracle.attempt(region, Sign(gap, POSITIVE, ("threshold",))):
-            # Where the point has roots in it, the hypothesis on R0 is large, and better left out.
+            # If the point involves roots, the hypothesis on R0 is a large formula, so first try without it.
             alone = Stable(matrices.apply(threshold.at, inside), ("uninfected",)) if threshold.lemmas else None
             if goal is Stable and not (alone and oracle.attempt(threshold.region, alone)):
                 oracle.require(region, Stable(inside, ("uninfected",)))
@@ -161,7 +162,7 @@ def unstable(problem: Problem) -> Meaning:
 
 def resists(problem: Problem) -> Meaning:
     """The infected block at the disease-free state is stable, whatever the uninfected block does."""
-    insist(problem.claim["at"] == "disease-free", "only a disease-free state can resist invasion")
+    insist(problem.stated.at == "disease-free", "only a disease-free state can resist invasion")
     return plainly([Sign(1 - problem.threshold.r0, POSITIVE, ("threshold",))])
 
 
@@ -175,7 +176,7 @@ def _written_sides(text: str, count: int) -> list[tuple[str, ...]]:
 
 
 def holds(problem: Problem) -> Meaning:
-    text, goals = problem.claim["value"], []
+    text, goals = problem.stated.value, []
     relations = problem.system.relations(text)
     for relation, written in zip(relations, _written_sides(text, len(relations)), strict=True):
         figures = [k for k, side in enumerate(written) if last_digit(side) is not None]
@@ -189,7 +190,7 @@ def holds(problem: Problem) -> Meaning:
 
 
 def derivative(problem: Problem) -> Meaning:
-    function = problem.convert(problem.system.parse(problem.claim["of"]), real=False, generic=True)
+    function = problem.convert(problem.system.parse(problem.stated.of), real=False, generic=True)
     problem.use_field()
     problem.hypotheses += [*problem.system.kinks(function), *realness(problem.ring, function)]
-    return plainly(equal(problem, problem.claim["value"], problem.system.along(function), "derivative"))
+    return plainly(equal(problem, problem.stated.value, problem.system.along(function), "derivative"))

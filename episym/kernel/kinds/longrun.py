@@ -1,13 +1,14 @@
 """What each kind of claim about whole solutions means."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import sympy as sp
 
 from episym.algebra import matrices
 from episym.algebra.fraction import Frac, total
 from episym.kernel.axioms import realness
-from episym.kernel.flow import Dynamics, as_walls, confine, keeps, moving, regularity, require_constants
+from episym.kernel.dynamics import Dynamics, as_walls, moving, regularity, require_constants
+from episym.kernel.flow import confine, keeps
 from episym.kernel.kinds import local
 from episym.kernel.kinds.local import Meaning, plainly
 from episym.kernel.region import Fact, Region
@@ -20,11 +21,9 @@ from episym.kernel.statement import Problem, presumes
 from episym.kernel.steps import Goal, Oracle, Sign, insist
 from episym.kernel.system import on_level_set
 
-_PERSISTING = ("persistent", "periodic_solution", "unique")
-
 
 def _exact_field(problem: Problem, known: Sequence[Fact]) -> None:
-    """A case of a piecewise rate must not rule out, by being undefined, the points where it is not taken."""
+    """Require every case of a piecewise rate to be defined. Otherwise it would exclude points where it is not used."""
     system = problem.system
     equations = sp.Tuple(*(system.parse(system.model["equations"][state]) for state in system.states))
     for part, mask in system.conditional(equations):
@@ -32,7 +31,7 @@ def _exact_field(problem: Problem, known: Sequence[Fact]) -> None:
 
 
 def _on_a_solution(problem: Problem, g: Frac) -> list[Fact]:
-    """A rate at one point tells how a solution moves only where the field does not jump. Time starts at zero."""
+    """Where the sign of g' at one point shows how a solution moves: at times t >= 0, away from jumps of the field."""
     system = problem.system
     times = problem.ring.within(g, *system.field).intersection(moving(system)).difference(system.slots)
     clock = [(Frac.variable(slot), NONNEGATIVE) for slot in times]
@@ -42,7 +41,7 @@ def _on_a_solution(problem: Problem, g: Frac) -> list[Fact]:
 def invariant(problem: Problem) -> Meaning:
     """Relations on states in `assume` and `given` bound the set too."""
     system = problem.system
-    stated = [r for text in problem.claim["value"] for r in system.relations(text)]
+    stated = [r for text in problem.stated.entries for r in system.relations(text)]
     facts = [*(fact for fact in problem.restrictions if system.varies(fact[0])), *map(problem.fact, stated)]
     walls = as_walls([*((x, NONNEGATIVE) for x in system.x), *facts])
     require_constants(problem)
@@ -50,7 +49,7 @@ def invariant(problem: Problem) -> Meaning:
     _exact_field(problem, [*constants, *((g, NONNEGATIVE) for g, _ in walls)])
     defined = [*regularity(system, system.field)[0], *realness(problem.ring, *system.field)]
     goals: list[tuple[Goal, Sequence[Fact]]] = []
-    for g, mask in walls:  # beside an open wall, the set itself must be near
+    for g, mask in walls:  # a witness on an open wall must be a limit of points of the set
         others = [(h, own if mask & ZERO else POSITIVE) for h, own in walls if h != g or own & ZERO < mask & ZERO]
         facts = [(g, ZERO), *others, *defined, *system.kinks(g, slots=moving(system)), *_on_a_solution(problem, g)]
         goals.append((Sign(system.along(g), NONNEGATIVE, ("face", g)), facts))
@@ -70,13 +69,14 @@ def _poles(problem: Problem, f: Frac) -> list[Frac]:
     return [poly for poly in polys if ring.within(poly).intersection(slots)]
 
 
-def _function(problem: Problem, key: str) -> Frac:
+def _function(problem: Problem, text: str, *, candidate: bool) -> Frac:
+    """A function on the open orthant. A `candidate` Lyapunov function must be real and have no pole there."""
     system = problem.system
     problem.hypotheses += [(x, POSITIVE) for x in system.x]
     known = list(problem.hypotheses)
     _exact_field(problem, known)
-    function = problem.convert(system.parse(problem.claim[key]), real=key == "value")
-    if key == "value":  # across a pole, a function can rise although its derivative is negative
+    function = problem.convert(system.parse(text), real=candidate)
+    if candidate:  # across a pole, a function can rise although its derivative is negative
         problem.premises += [(known, Sign(poly, NONZERO, ("proviso",))) for poly in _poles(problem, function)]
     problem.use_field()
     problem.hypotheses += system.kinks(function, slots=moving(system))
@@ -84,7 +84,7 @@ def _function(problem: Problem, key: str) -> Frac:
 
 
 def lyapunov(problem: Problem) -> Meaning:
-    function = _function(problem, "value")
+    function = _function(problem, problem.stated.value, candidate=True)
     jumps = [slot for slot in problem.ring.within(function) if problem.ring.kind(slot) in ("step", "floor")]
     insist(not jumps, "a Lyapunov function must be continuous")
     require_constants(problem)
@@ -95,10 +95,10 @@ def lyapunov(problem: Problem) -> Meaning:
 
 
 def divergence(problem: Problem) -> Meaning:
-    system, multiplier = problem.system, _function(problem, "of")
+    system, multiplier = problem.system, _function(problem, problem.stated.of, candidate=False)
     problem.hypotheses += [*system.kinks(*system.field), *realness(problem.ring, multiplier)]
     truth = total(problem.ring.diff(multiplier * f, slot) for slot, f in enumerate(system.field))
-    goals = local.equal(problem, problem.claim["value"], truth, "divergence")
+    goals = local.equal(problem, problem.stated.value, truth, "divergence")
     require_constants(problem)
     return plainly(goals)
 
@@ -115,7 +115,7 @@ def dissipative(problem: Problem) -> Meaning:
 
 
 def _contains(flow: Dynamics, known: Region, point: Sequence[Frac], oracle: Oracle) -> None:
-    """The point is within the walls. The bare orthant needs no such proof that it is not empty."""
+    """The point lies in the state space, so that is not empty. The whole orthant needs no such proof."""
     for g in flow.walls if flow.restrictions or flow.level else ():
         value = flow.ring.substitute(g, dict(enumerate(point)))
         if not known.shows(known.pull(value), NONNEGATIVE):
@@ -125,7 +125,7 @@ def _contains(flow: Dynamics, known: Region, point: Sequence[Frac], oracle: Orac
 def start(flow: Dynamics, oracle: Oracle, space: Region) -> Limit:
     """The global attractor, once the point is seen to be an equilibrium in the state space."""
     full = flow.hypotheses(short=False)
-    for i, f in enumerate(flow.system.field) if flow.problem.claim["at"] != "endemic" else ():
+    for i, f in enumerate(flow.system.field) if flow.problem.stated.at != "endemic" else ():
         oracle.require(full, Sign(flow.starred(f), ZERO, ("equilibrium", i)))
     _contains(flow, full, flow.star, oracle)
     return Limit(flow, flow.hypotheses(short=True), full, space)
@@ -133,10 +133,10 @@ def start(flow: Dynamics, oracle: Oracle, space: Region) -> Limit:
 
 def is_disease_free(problem: Problem) -> bool:
     """Whether the point must attract every nonnegative solution, and not only the positive ones."""
-    at, states = problem.claim["at"], problem.system.states
+    at, states = problem.stated.at, problem.system.states
     if isinstance(at, str):
         return at == "disease-free"
-    infected = problem.claim.get("infected", ())
+    infected = problem.stated.infected
     insist({*infected} == {*problem.system.model.get("infected", infected)}, "other states are infected")
     absent = {name for i, name in enumerate(states) if problem.fixed.get(i) == 0}
     return bool(absent) and absent.issuperset(infected)
@@ -145,57 +145,59 @@ def is_disease_free(problem: Problem) -> bool:
 def conclusions(flow: Dynamics) -> list[Sign]:
     """What must hold on the attractor."""
     problem, system = flow.problem, flow.system
-    if problem.claim["kind"] in _PERSISTING:
+    if problem.scope.persists:
         return [Sign(system.x[i], POSITIVE, ("persists", i)) for i in problem.threshold.infected]
     return equals(system.x, flow.star)
 
 
 def conclude(limit: Limit, oracle: Oracle) -> None:
-    """What each kind needs besides its facts on the attractor."""
-    flow, problem = limit.flow, limit.flow.problem
-    kind = problem.claim["kind"]
-    if kind in (*_PERSISTING, "connection"):
+    """Check that the argument ended on the right attractor, and raise the last obligations of the kind."""
+    flow = limit.flow
+    if flow.problem.scope.interior:
         insist(limit.attracts == "persistent", "persistence is not shown")
-    elif is_disease_free(problem):
+    elif is_disease_free(flow.problem):
         insist(limit.attracts == "all", "only positive solutions are shown to converge")
-    if kind == "unique":
-        linear = on_level_set(problem.system.jacobian, problem.laws)[1]
-        oracle.require(problem.region(problem.provisos), Stable(linear, ("jacobian",)))
-    if kind == "stable":  # within the state space, unless the point is inside it
-        for g in flow.walls:
-            oracle.require(limit.full, Sign(flow.starred(g), POSITIVE, ("interior",)))
-    if kind == "connection":  # the disease-free state is a saddle with one unstable direction
-        threshold = problem.threshold
+    if flow.finally_require:
+        flow.finally_require(limit, oracle)
+
+
+def _on_attractor(flow: Dynamics, goals: Sequence[tuple[Goal, Sequence[Fact]]] = ()) -> Meaning:
+    """A claim that is proved by the rules. A witness against one of the `goals` refutes it."""
+
+    def argument(_: Region, oracle: Oracle) -> None:
+        conclude(deduce(start(flow, oracle, confine(flow, oracle)), conclusions(flow), oracle), oracle)
+
+    return Meaning(goals, argument, flow)
+
+
+def periodic_solution(problem: Problem) -> Meaning:
+    """On positive solutions, every infected state stays above one positive number from some time on.
+
+    Trusted: a periodic model then has a positive periodic solution (Zhao 2017).
+    """
+    insist(problem.stated.at == "disease-free", "persistence is stated at the disease-free state")
+    return _on_attractor(Dynamics(problem))
+
+
+def persistent(problem: Problem) -> Meaning:
+    """The same for an autonomous model. Trusted: it then has an endemic equilibrium (Zhao 2017)."""
+    problem.system.require_autonomous()
+    return periodic_solution(problem)
+
+
+def connection(problem: Problem) -> Meaning:
+    """The global attractor is the two equilibria and one orbit from the disease-free one to the endemic one."""
+    insist(problem.stated.at == "endemic" and problem.derived, "a connection needs R0 and an endemic point")
+
+    def saddle(limit: Limit, oracle: Oracle) -> None:
+        """The disease-free state lies in the state space, and has just one unstable direction."""
+        flow, threshold = limit.flow, problem.threshold
         insist(len(threshold.infected) == 1 and limit.face == threshold.infected, "one state must be infected")
         _contains(flow, limit.full, [flow.constant(value) for value in threshold.point], oracle)
         block = matrices.apply(threshold.at, local.uninfected_block(threshold, problem.laws))
         oracle.require(limit.full, Stable(matrices.apply(flow.constant, block), ("uninfected",)))
 
-
-def _attracting(flow: Dynamics) -> Callable[[Region, Oracle], None]:
-    def argument(_: Region, oracle: Oracle) -> None:
-        conclude(deduce(start(flow, oracle, confine(flow, oracle)), conclusions(flow), oracle), oracle)
-
-    return argument
-
-
-def persistent(problem: Problem) -> Meaning:
-    """On positive solutions, every infected state stays above one positive number from some time on.
-
-    Trusted: there is then an endemic equilibrium or, in a periodic model, a positive periodic solution (Zhao 2017).
-    """
-    insist(problem.claim["at"] == "disease-free", "persistence is stated at the disease-free state")
-    if problem.claim["kind"] == "persistent":  # its statement promises an equilibrium
-        problem.system.require_autonomous()
-    flow = Dynamics(problem)
-    return Meaning((), _attracting(flow), flow)
-
-
-def connection(problem: Problem) -> Meaning:
-    """The global attractor is the two equilibria and one orbit from the disease-free one to the endemic one."""
-    insist(problem.claim["at"] == "endemic" and problem.derived, "a connection needs R0 and an endemic point")
-    flow = Dynamics(problem)
-    return Meaning((), _attracting(flow), flow)
+    return _on_attractor(Dynamics(problem, saddle))
 
 
 def unique(problem: Problem) -> Meaning:
@@ -204,20 +206,25 @@ def unique(problem: Problem) -> Meaning:
     Trusted: the indices of the equilibria in the interior attractor add up to one, and that of a sink is one
     (Hofbauer 1990).
     """
-    insist(problem.claim["at"] == "endemic" and problem.derived, "uniqueness needs R0 and an endemic point")
+    insist(problem.stated.at == "endemic" and problem.derived, "uniqueness needs R0 and an endemic point")
     problem.provisos += problem.system.kinks(*problem.system.field)
-    flow = Dynamics(problem)
-    return Meaning((), _attracting(flow), flow)
+
+    def all_are_sinks(_: Limit, oracle: Oracle) -> None:
+        linear = on_level_set(problem.system.jacobian, problem.laws)[1]
+        oracle.require(problem.region(problem.provisos), Stable(linear, ("jacobian",)))
+
+    return _on_attractor(Dynamics(problem, all_are_sinks))
 
 
 def globally_stable(problem: Problem) -> Meaning:
-    """An unstable point refutes it, and so does another equilibrium among those that should be attracted.
+    """The point is stable, and attracts all positive solutions or, if it is disease-free, all nonnegative ones.
 
-    The unstable direction may lead out of a thin region, so a region must be shown to have an inner point.
+    Another equilibrium among those solutions refutes that, and so does instability. But an unstable direction may lead
+    out of a region that has no interior, so instability counts only if the witness includes a point of the interior.
     """
     system, flow = problem.system, Dynamics(problem)
     if not system.autonomous:
-        return Meaning(_by_floquet(problem, NEGATIVE).goals, _attracting(flow), flow)
+        return _on_attractor(flow, _by_floquet(problem, NEGATIVE).goals)
     goals: list[tuple[Goal, Sequence[Fact]]] = [(goal, ()) for goal in local.is_equilibrium(problem)]
     linear = on_level_set(system.jacobian, problem.laws)[1] or system.jacobian
     other = flow.copy("other")
@@ -237,7 +244,7 @@ def globally_stable(problem: Problem) -> Meaning:
     for mask in (POSITIVE, NONNEGATIVE) if is_disease_free(problem) else (POSITIVE,):
         same = Sign(matrices.dot(offset, offset), ZERO, ("other-equilibrium", other))
         goals.append((same, elsewhere([*((f, ZERO) for f in system.field), *flow.restrictions], mask)))
-    return Meaning(goals, _attracting(flow), flow)
+    return _on_attractor(flow, goals)
 
 
 def stable(problem: Problem) -> Meaning:
@@ -245,10 +252,13 @@ def stable(problem: Problem) -> Meaning:
     if not problem.system.autonomous:
         return _by_floquet(problem, NEGATIVE)
     meaning = local.stable(problem)
-    if problem.claim.get("by") != "attractor":
-        return meaning
-    flow = Dynamics(problem)
-    return Meaning(meaning.goals, _attracting(flow), flow)
+    return _on_attractor(Dynamics(problem, _is_inside), meaning.goals) if problem.stated.by else meaning
+
+
+def _is_inside(limit: Limit, oracle: Oracle) -> None:
+    """Global stability holds within the state space. It gives local stability only at a point in its interior."""
+    for g in limit.flow.walls:
+        oracle.require(limit.full, Sign(limit.flow.starred(g), POSITIVE, ("interior",)))
 
 
 def unstable(problem: Problem) -> Meaning:
@@ -257,7 +267,7 @@ def unstable(problem: Problem) -> Meaning:
 
 def _by_floquet(problem: Problem, side: int) -> Meaning:
     """At a constant disease-free state the linearisation is block triangular, and R0 decides the infected block."""
-    if problem.claim["at"] != "disease-free":
+    if problem.stated.at != "disease-free":
         problem.system.require_autonomous()
     threshold = problem.threshold
     gap = (threshold.r0 - 1) * (1 if side == POSITIVE else -1) if not presumes(problem, side) else None

@@ -1,45 +1,89 @@
-"""Rules that derive facts about a compact invariant set, until it is seen to be one point or empty.
+"""What the rules share: the two sorts of step, and what is known when one is taken.
 
-An attractor that is a single point is globally asymptotically stable, so no separate proof of stability is needed.
-
-Trusted:
-- A smooth function has derivative zero along the flow where it is largest on a compact invariant set.
-- LaSalle: if V' <= 0 on such a set, V is constant on a compact invariant subset where it is largest.
-- Perron-Frobenius for Metzler matrices, and the comparison principle.
-- Uniform persistence when the attractor of an invariant face is one repelling point, and the interior attractor
-  that comes with it (Smith and Thieme 2011; Zhao 2017).
-- The theorems of Bendixson-Dulac and Poincaré-Bendixson.
+A `BoundingStep` bounds a weighted total of the states. Once all states are bounded, there is a global attractor.
+An `AttractorStep` adds a fact about a compact invariant set, until the set is seen to be one point or empty.
+An attractor that is a single point is globally asymptotically stable, so stability needs no separate proof.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Literal
 
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.matrices import Matrix
-from episym.kernel.flow import Dynamics, is_affine
+from episym.kernel.dynamics import Dynamics, is_affine
 from episym.kernel.region import Fact, Region
-from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO, flip
-from episym.kernel.spectra import Stable, off_diagonal
+from episym.kernel.signs import NONNEGATIVE, NONZERO, POSITIVE, ZERO, flip
+from episym.kernel.spectra import off_diagonal
 from episym.kernel.statement import presumes
-from episym.kernel.steps import EMPTY, Oracle, Sign, Step, insist
+from episym.kernel.steps import EMPTY, Oracle, Sign, insist
+
+
+@dataclass(frozen=True)
+class RuleStep:
+    """One use of a theorem. Its fields are the keys that a certificate writes, with formulas as the codec's text."""
+
+    rule: ClassVar[str]  # the name in certificates
+    source: ClassVar[str]  # the theorem that is trusted, and where it is proved
+
+
+@dataclass(frozen=True)
+class AttractorStep(RuleStep):
+    def check(self, limit: Limit, oracle: Oracle) -> Deduction:
+        """Raise the hypotheses of the theorem as obligations, and return its conclusion."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class BoundingStep(RuleStep):
+    """A step about the total W of some states, with positive constant `weights`."""
+
+    weights: Mapping[str, str]
+    inflow: str
+
+    def check(self, bounds: Bounds, oracle: Oracle) -> None:
+        """Raise the hypotheses of the theorem as obligations, and add its conclusion to `bounds`."""
+        raise NotImplementedError
+
+    def total(self, bounds: Bounds, oracle: Oracle) -> tuple[list[int], Frac]:
+        """The states in W, and W."""
+        flow, members = bounds.flow, bounds.flow.indices([*self.weights])
+        weights = [flow.positive(bounds.parameters, text, oracle) for text in self.weights.values()]
+        return members, matrices.dot(weights, [flow.system.x[i] for i in members])
+
+
+@dataclass
+class Bounds:
+    """What is known so far of the solutions in the state space `space`."""
+
+    flow: Dynamics
+    parameters: Region
+    space: Region
+    bounded: set[int] = field(default_factory=set)  # the states that are bounded in the long run
+    floors: list[Fact] = field(default_factory=list)  # the totals that stay away from zero
+
+    def polynomial(self, text: str, oracle: Oracle) -> Frac:
+        f = self.flow.read(self.parameters, text, oracle)
+        insist(not self.flow.system.varies(f.bottom), "a bound must be a polynomial in the states")
+        return f
 
 
 @dataclass(frozen=True)
 class Limit:
-    """What is known on a compact invariant set.
+    """What is known on a compact invariant set, which lies in `region`.
 
     `attracts` is "all" for the global attractor, "positive" or "persistent" for that of the positive solutions, and
-    empty for any other set. `facts` are those that need not hold along solutions off the set.
+    empty for any other set. `facts` are known on the set, but need not hold along solutions outside it.
     """
 
     flow: Dynamics
-    constants: Region  # the parameters and the point, without the states
-    full: Region  # the same, with every hypothesis
+    constants: Region  # the short hypotheses on the parameters and the point
+    full: Region  # all those hypotheses
     region: Region
-    attracts: str = "all"
+    attracts: Literal["all", "positive", "persistent", ""] = "all"
     facts: tuple[Fact, ...] = ()
     face: Sequence[int] = ()  # the states whose sum persists
 
@@ -50,14 +94,10 @@ class Limit:
     def subset(self, facts: Iterable[Fact]) -> Limit:
         return replace(self.knowing(facts), attracts="")
 
-    def indices(self, names: Sequence[str]) -> list[int]:
-        insist(names and len(set(names)) == len(names), "a step needs distinct states")
-        return [self.flow.system.states.index(name) for name in names]
-
 
 @dataclass(frozen=True)
 class Deduction:
-    """`after` holds once the `goals` are shown on `subset`."""
+    """`after` holds once the `goals` are shown on the invariant `subset`."""
 
     after: Limit
     subset: Limit | None = None
@@ -68,54 +108,26 @@ def equals(values: Iterable[Frac], targets: Iterable[Frac]) -> list[Sign]:
     return [Sign(a - b, ZERO, ("reaches", a, b)) for a, b in zip(values, targets, strict=True)]
 
 
-def check_lemma(limit: Limit, step: Step, oracle: Oracle) -> Deduction:
-    """A fact on the parameters and the point, from all the hypotheses."""
-    fact = limit.flow.read(limit.full, step["that"], oracle, constant=True), MASKS[step["sign"]]
-    oracle.require(limit.full, Sign(*fact, ("lemma",)))
-    return Deduction(replace(limit, constants=limit.constants.given([fact]), region=limit.region.given([fact])))
+def threshold_block(flow: Dynamics) -> tuple[list[int], Matrix]:
+    """The infected states, and F - V."""
+    insist(flow.problem.derived is not None, "a step needs R0")
+    threshold = flow.problem.threshold
+    return threshold.infected, matrices.apply(flow.constant, threshold.block)
 
 
-def check_bound(limit: Limit, step: Step, oracle: Oracle) -> Deduction:
-    """If each function falls where it is positive and the largest, none is positive."""
-    functions = [limit.flow.read(limit.region, text, oracle) for text in step["functions"]]
-    for g in functions:
-        top = limit.region.given([(g, POSITIVE), *((g - other, NONNEGATIVE) for other in functions)])
-        oracle.require(top, Sign(limit.flow.rate(g), NEGATIVE, ("falls", g)))
-    return Deduction(limit.knowing((g, NONPOSITIVE) for g in functions))
-
-
-def centred_rate(limit: Limit, g: Frac, step: Step) -> Frac:
-    """The derivative of an affine function, less a multiple of its value at the equilibrium, which is zero."""
+def centred_rate(limit: Limit, g: Frac, *, scaled: bool = False) -> Frac:
+    """g' - g'(star) for an affine g or, if `scaled`, g' - g'(star) g/g(star). Both equal g', as g'(star) = 0."""
     flow = limit.flow
     insist(is_affine(flow.system, g), "a function must be linear in the states")
-    if not step.get("scaled"):
+    if not scaled:
         return flow.rate(g, ONE)
     insist(limit.constants.shows(limit.constants.pull(flow.starred(g)), NONZERO), "a scale may vanish")
     return flow.rate(g, g / flow.starred(g))
 
 
-def check_constant(limit: Limit, step: Step, oracle: Oracle) -> Deduction:
-    """A function that is constant on an invariant set has derivative zero there."""
-    g, value = (limit.flow.read(limit.region, step[key], oracle, constant=key == "value") for key in ("of", "value"))
-    oracle.require(limit.region, Sign(g - value, ZERO, ("constant", g, value)))
-    rate = centred_rate(limit, g, step) if step.get("centred") else limit.flow.rate(g)
-    return Deduction(limit.knowing([(g - value, ZERO), (rate, ZERO)]))
-
-
 def read_matrix(limit: Limit, rows: Sequence[Sequence[str]], size: int, oracle: Oracle) -> Matrix:
     insist(len(rows) == size and all(len(row) == size for row in rows), "a matrix has the wrong shape")
     return [[limit.flow.read(limit.constants, text, oracle, constant=True) for text in row] for row in rows]
-
-
-def check_linear(limit: Limit, step: Step, oracle: Oracle) -> Deduction:
-    """The only bounded complete solution of y' = M y, for a stable M, is zero."""
-    y = [limit.flow.read(limit.region, text, oracle) for text in step["functions"]]
-    matrix = read_matrix(limit, step["matrix"], len(y), oracle)
-    for g, row in zip(y, matrix, strict=True):
-        rate = centred_rate(limit, g, {}) if step.get("centred") else limit.flow.rate(g)
-        oracle.require(limit.region, Sign(rate - matrices.dot(row, y), ZERO, ("linear", g)))
-    oracle.require(limit.constants, Stable(matrix, ("linear",)))
-    return Deduction(limit.knowing((g, ZERO) for g in y))
 
 
 def require_side(limit: Limit, mask: int, oracle: Oracle) -> None:
@@ -127,7 +139,7 @@ def require_side(limit: Limit, mask: int, oracle: Oracle) -> None:
 
 
 def require_irreducible(limit: Limit, matrix: Matrix, oracle: Oracle) -> None:
-    """The matrix is Metzler, and its positive entries link all its rows."""
+    """The matrix is Metzler, and is irreducible through the entries that are shown to be positive."""
     links = {}
     for entry in off_diagonal(matrix):
         links[entry] = oracle.attempt(limit.constants, Sign(entry, POSITIVE, ("link",)))

@@ -1,20 +1,63 @@
-"""The rules that a certificate may use on an attractor, and their replay."""
+"""The table of rules, and the replay of an argument that uses them."""
 
-from __future__ import annotations
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
-from collections.abc import Callable, Sequence
-
-from episym.kernel.rules.base import Deduction, Limit, check_bound, check_constant, check_lemma, check_linear
-from episym.kernel.rules.comparison import check_compare
-from episym.kernel.rules.dulac import check_plane
-from episym.kernel.rules.lyapunov import check_lyapunov
-from episym.kernel.rules.persistence import check_persist, check_positive
+from episym.errors import CertificateError
+from episym.kernel.parsing import parsed
+from episym.kernel.rules import (
+    ceiling,
+    comparison,
+    constant,
+    dulac,
+    floor,
+    lemma,
+    linear,
+    lyapunov,
+    maximum,
+    persistence,
+    positivity,
+)
+from episym.kernel.rules.base import AttractorStep, Deduction, Limit, RuleStep
 from episym.kernel.steps import Oracle, Sign, Step
+
+S = TypeVar("S", bound=RuleStep)
+
+RULES: dict[str, type[RuleStep]] = {
+    step.rule: step
+    for step in (
+        ceiling.CeilingStep,
+        floor.FloorStep,
+        lemma.LemmaStep,
+        maximum.MaximumStep,
+        constant.ConstantStep,
+        linear.LinearStep,
+        comparison.CompareStep,
+        lyapunov.LyapunovStep,
+        persistence.PersistStep,
+        positivity.PositiveStep,
+        dulac.PlaneStep,
+    )
+}
+
+
+def read_step(step: Step, sort: type[S]) -> S:
+    """A step as a certificate writes it, as an instance of its class, which must be a subclass of `sort`."""
+    rule = step.get("rule")
+    found = RULES.get(rule) if isinstance(rule, str) else None
+    if found is None or not issubclass(found, sort):
+        raise CertificateError("a step has a rule that is unknown or out of place")
+    return parsed(found, {key: value for key, value in step.items() if key != "rule"}, f"a {rule} step")
+
+
+def steps_in(proofs: Sequence[Any]) -> list[RuleStep]:
+    """The steps among the `proofs` of a certificate, whose other entries prove the obligations that they raise."""
+    return [read_step(step, RuleStep) for step in proofs if isinstance(step, Mapping) and step["rule"] != "end"]
 
 
 def apply_rule(limit: Limit, step: Step, oracle: Oracle) -> Deduction:
     """Check one step, as a certificate writes it."""
-    return RULES[step["rule"]](limit, step, oracle)
+    return read_step(step, AttractorStep).check(limit, oracle)
 
 
 def deduce(limit: Limit, goals: Sequence[Sign], oracle: Oracle) -> Limit:
@@ -27,16 +70,3 @@ def deduce(limit: Limit, goals: Sequence[Sign], oracle: Oracle) -> Limit:
     for goal in goals:
         oracle.require(limit.region, goal)
     return limit
-
-
-RULES: dict[str, Callable[[Limit, Step, Oracle], Deduction]] = {
-    "lemma": check_lemma,
-    "bound": check_bound,
-    "constant": check_constant,
-    "linear": check_linear,
-    "compare": check_compare,
-    "lyapunov": check_lyapunov,
-    "persist": check_persist,
-    "positive": check_positive,
-    "plane": check_plane,
-}

@@ -1,36 +1,48 @@
-"""What supports a verdict: a proof, a counterexample, or the reason why there is neither.
+"""What supports a verdict: a proof, a counterexample, or the reason why there is neither."""
 
-A family of claims joins by adding its table of narrators to `NARRATORS`.
-"""
-
+import json
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
+from episym.algebra import budget
+from episym.errors import BudgetError
 from episym.prover.verdict import Discrepancy, Verdict
 from episym.report.document import Chain, Formula, Notation, Paragraph, Ref, chain, dot, flatten
 from episym.report.language import Phrases, placeholders
-from episym.report.proofs import bifurcation, local, longrun, seasons
+from episym.report.proofs import local
 from episym.report.proofs.functions import chosen_functions
-from episym.report.proofs.narrative.signs import SECONDS, narrate
-from episym.report.proofs.signs import Teller, led
-from episym.report.proofs.statement import method, prose, reason
+from episym.report.proofs.kinds import KIND_WORDINGS
+from episym.report.proofs.narrative.nodes import Narrative
+from episym.report.proofs.narrative.signs import Narrator
+from episym.report.proofs.rules import RULE_WORDINGS, rate_of
+from episym.report.proofs.signs import Teller, led, prose
+from episym.report.proofs.statement import method, reason
 from episym.report.relations import joined
 
-NARRATORS: dict[str, local.Narrator] = {
-    **local.NARRATORS,
-    **longrun.NARRATORS,
-    **bifurcation.NARRATORS,
-    "periodic_solution": seasons.periodic_solution,
-}
+SECONDS = 10.0  # of work, in the sense of `algebra.budget`
+
+
+def narrate(certificate: Mapping[str, Any], *, seconds: float = SECONDS) -> Narrative | None:
+    """The proof in a certificate. Parts that do not fit in the budget end in `Checked`; None if nothing does."""
+    return _narrate(json.dumps(certificate), seconds)
+
+
+@lru_cache(maxsize=64)
+def _narrate(text: str, seconds: float) -> Narrative | None:
+    with suppress(BudgetError), budget.apart(1.5 * seconds):
+        return Narrator(json.loads(text), seconds).run({rule: x.formulas for rule, x in RULE_WORDINGS.items()})
+    return None
 
 
 def argument(
     verdict: Verdict, say: Phrases, *, seconds: float = SECONDS, earlier: Mapping[str, Ref] | None = None
 ) -> list[Any]:
-    """The blocks that follow a statement. A proof that takes over `seconds` to retell is told more briefly.
+    """The blocks that follow a statement. A proof that takes over `seconds` of work to retell is told more briefly.
 
     `earlier` has, by kind, the theorems on the same state space that the proof may cite.
     """
@@ -40,14 +52,14 @@ def argument(
 
 
 def _proof(verdict: Verdict, say: Phrases, seconds: float, earlier: Mapping[str, Ref] | None) -> list[Any]:
-    known = verdict.certificate is not None and verdict.kind in NARRATORS
-    story = narrate(verdict.certificate, seconds=seconds) if verdict.certificate and known else None
+    story = narrate(verdict.certificate, seconds=seconds) if verdict.certificate else None
     if story is None:
         return [say("proof.brief", method=method(verdict, say))]
     teller = Teller(story, say, earlier)
     opening = local.setting(verdict, teller)
-    narrators = NARRATORS | seasons.NARRATORS if say.seasonal and story.derivation else NARRATORS
-    body = [*local.provisos(teller), *narrators[verdict.kind](verdict, teller)]
+    wording = KIND_WORDINGS[verdict.kind]
+    tell = wording.seasonal if wording.seasonal and say.seasonal and story.derivation else wording.proof
+    body = [*local.provisos(teller), *tell(verdict, teller)]
     lead = [local.abbreviations(teller, [opening, body]), opening if opening.content else None]
     return list(flatten(led(lead, body) if any(lead) else body))
 
@@ -75,7 +87,7 @@ def _failure(verdict: Verdict, found: Discrepancy, say: Phrases) -> list[Any]:
     if key == "equilibrium":
         values["first"] = dot(found.where[0])
     elif key == "face":
-        rate = chain(longrun.rate_of(found.where[0]), "=", found.details.get("rate", found.left))
+        rate = chain(rate_of(found.where[0]), "=", found.details.get("rate", found.left))
         values |= {"face": chain(found.where[0], "=", 0), "rate": rate}
     elif key == "other-equilibrium" and verdict.certificate and verdict.witness:
         states = map(sp.Symbol, verdict.certificate["model"]["states"])

@@ -7,7 +7,7 @@ import sympy as sp
 from episym.prover.verdict import Verdict
 from episym.report.document import Equations, Notation, chain
 from episym.report.proofs import local
-from episym.report.proofs.local import Narrator, as_point, labelled
+from episym.report.proofs.local import as_point, labelled
 from episym.report.proofs.signs import Teller, led
 
 RIGHT, LEFT = Notation(r"\mathbf{v}", text="v"), Notation(r"\mathbf{w}", text="w")
@@ -51,6 +51,3 @@ def sotomayor(verdict: Verdict, teller: Teller) -> list[Any]:
     hard = [o for o in labelled(teller, "zero-vector", "right-null", "left-null") if not o.immediate]
     blocks += led(say("sotomayor.proof.null"), teller.signs([(None, o) for o in hard]) if hard else [])
     return [*blocks, say("sotomayor.proof.values"), *local.comparisons(teller, lambda where: names[where[1] - 1])]
-
-
-NARRATORS: dict[str, Narrator] = {"bifurcation": bifurcation, "sotomayor": sotomayor}

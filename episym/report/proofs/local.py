@@ -1,23 +1,30 @@
 """The proofs of the local kinds of claim: identities, R0, and stability by linearisation."""
 
 from collections.abc import Callable, Mapping
+from functools import reduce
+from operator import and_
 from typing import Any
 
 import sympy as sp
 
-from episym.model.relation import Relation
+from episym.kernel.claim import side_of_one
+from episym.kernel.signs import ANY, NEGATIVE, NONZERO, POSITIVE
 from episym.prover.verdict import Verdict
 from episym.report.document import Equations, Formula, Notation, Paragraph, chain, dot
+from episym.report.proofs.claim_parts import monic
 from episym.report.proofs.narrative import nodes as told
-from episym.report.proofs.signs import Teller, led, symbols_in
-from episym.report.proofs.statement import monic, prose
+from episym.report.proofs.signs import Teller, led, prose, symbols_in
 from episym.report.prose import packed
-
-Narrator = Callable[[Verdict, Teller], list[Any]]
 
 
 def labelled(teller: Teller, *names: str) -> list[told.Obligation]:
     return [obligation for obligation in teller.story.obligations if obligation.name in names]
+
+
+def assumed_side(verdict: Verdict, teller: Teller) -> int:
+    """The signs of R0 - 1 that the hypotheses leave, as far as they compare R0 with 1 directly."""
+    sides = (side_of_one(relation) for relation in verdict.given if "R0" not in teller.story.taken)
+    return reduce(and_, (side for side in sides if side not in (0, NONZERO)), ANY)
 
 
 def as_point(values: tuple[sp.Expr, ...]) -> Formula:
@@ -250,27 +257,29 @@ def _threshold(teller: Teller, verdict: Verdict) -> list[Any]:
     assert found is not None
     for o in labelled(teller, "threshold"):
         unstable = verdict.kind == "unstable"
-        assumed = Relation(sp.Symbol("R0"), ">" if unstable else "<", sp.S.One) in verdict.given
         opening = [
             say("proof.threshold.triangular", states=found.infected),
             say("proof.threshold.theorem", r=teller.r0),
         ]
         end = say("proof.threshold.above" if unstable else "proof.threshold.below", r=teller.r0)
-        if assumed and "R0" not in teller.story.taken:
+        if assumed_side(verdict, teller) == (POSITIVE if unstable else NEGATIVE):
             blocks = [prose(opening, end)]
         else:
             blocks = [*led(opening, teller.sign(o, Notation("#1 - 1" if unstable else "1 - #1", [teller.r0]))), end]
     return blocks
 
 
-def stability(verdict: Verdict, teller: Teller) -> list[Any]:
-    say = teller.say
+def resists(verdict: Verdict, teller: Teller) -> list[Any]:
+    """The signs of the eigenvalues, without a conclusion about stability."""
     blocks = stationary(teller) if isinstance(verdict.statement["at"], Mapping) else []
     blocks += _threshold(teller, verdict) if teller.story.derivation else []
     for o in labelled(teller, "uninfected", "jacobian"):
         blocks += eigenvalue_signs(teller, o, "proof.linear." + ("matrix" if o.name == "jacobian" else "uninfected"))
-    if verdict.kind == "resists":
-        return blocks
+    return blocks
+
+
+def stability(verdict: Verdict, teller: Teller) -> list[Any]:
+    say, blocks = teller.say, resists(verdict, teller)
     level = say("proof.linear.within") if teller.story.laws and verdict.kind == "stable" else None
     return [*blocks, prose(say(f"proof.linear.so_{verdict.kind}"), level)]
 
@@ -280,17 +289,3 @@ def abbreviations(teller: Teller, blocks: list[Any]) -> Paragraph | None:
     used = symbols_in(blocks)
     names = [chain(name, "=", value) for name, value in teller.story.names.items() if name in used]
     return teller.say("proof.write", names=names) if names else None
-
-
-NARRATORS: dict[str, Narrator] = {
-    "r0": r0,
-    "equilibrium": equilibrium,
-    "jacobian": jacobian,
-    "eigenvalues": spectrum,
-    "charpoly": spectrum,
-    "stable": stability,
-    "unstable": stability,
-    "resists": stability,
-    "holds": holds,
-    "derivative": derivative,
-}

@@ -5,16 +5,14 @@ from typing import Any
 
 import sympy as sp
 
+from episym.kernel.signs import ANY
 from episym.prover.verdict import Verdict
 from episym.report.document import Equations, Notation, chain, dot
 from episym.report.proofs import local
-from episym.report.proofs.local import Narrator, labelled
+from episym.report.proofs.local import labelled
 from episym.report.proofs.narrative import nodes as told
 from episym.report.proofs.rules import Reasoner, details, direct, rate_of, running
-from episym.report.proofs.signs import Teller, led
-from episym.report.proofs.statement import prose
-
-__all__ = ["NARRATORS", "rate_of"]
+from episym.report.proofs.signs import Teller, led, prose
 
 
 def _faces(teller: Teller, obligations: Sequence[told.Obligation]) -> list[Any]:
@@ -31,47 +29,13 @@ def _faces(teller: Teller, obligations: Sequence[told.Obligation]) -> list[Any]:
     return running(shown, details(teller, obligations), say("flow.nagumo"))
 
 
-def _limsup(total: sp.Expr) -> Notation:
-    return Notation(r"\limsup_{t \to \infty} " + ("(#1)" if total.is_Add else "#1"), [total], "limsup (#1)")
-
-
-def _total(teller: Teller, move: told.Move, name: sp.Symbol, *, again: bool) -> list[Any]:
-    """A weighted total, its differential inequality, and the bound that follows."""
-    say, values = teller.say, move.values
-    total, inflow, doubts = values["total"], values["inflow"], details(teller, move.obligations)
-    if move.rule == "ceiling" and "rates" not in values:
-        return led(say("flow.walled", bound=chain(total, "<=", inflow)), doubts)
-    name = total if total.is_Symbol else name
-    lead = say("flow.state") if name == total or again else say("flow.total", total=chain(name, "=", total))
-    if move.rule == "floor":
-        row = chain(dot(name), "=", values["derivative"], ">=", inflow - values["rate"] * name)
-        return [lead, Equations([row], end="."), *doubts, say("flow.floor", positive=chain(name, ">", 0))]
-    rate, least = values["rates"][0], None
-    if len(values["rates"]) > 1:
-        rate = sp.Symbol(teller.letter(*"cmk"))
-        least = say("flow.least", rate=chain(rate, "=", sp.Min(*values["rates"], evaluate=False)))
-    middle = ("=",) if values["exact"] else ("=", values["derivative"], "<=")
-    row = chain(dot(name), *middle, inflow - rate * name)
-    bound = inflow / rate if values["steady"] else _limsup(inflow / rate)
-    above = say("flow.above", condition=chain(name, ">=", values["above"])) if "above" in values else None
-    if above:
-        bound = Notation(r"\max\{#1, #2\}", [values["above"], bound], "max(#1, #2)")
-    result = say("flow.ceiling" if values["steady"] else "flow.ceiling_fed", bound=chain(_limsup(name), "<=", bound))
-    return [lead, Equations([row], end="."), *led([least, above, teller.described(row)], [*doubts, result])]
-
-
 def _well_posed(teller: Teller, course: told.Course) -> list[Any]:
-    say, earlier, letter = teller.say, teller.earlier, teller.letter(*"WNUZ")
+    say, earlier = teller.say, teller.earlier
     if "invariant" in earlier:
         blocks = [say("flow.invariant_by", theorem=earlier["invariant"])]
     else:
         blocks = _faces(teller, course.faces)
-    totals = list(dict.fromkeys(move.values["total"] for move in course.bounds if not move.values["total"].is_Symbol))
-    for k, move in enumerate(course.bounds):
-        index = [*totals, move.values["total"]].index(move.values["total"]) + 1
-        name = sp.Symbol(f"{letter}_{index}" if totals[1:] or index > 1 else letter)
-        again = any(m.values["total"] == move.values["total"] and "rates" in m.values for m in course.bounds[:k])
-        blocks += _total(teller, move, name, again=again)
+    blocks += Reasoner(teller).moves(course.bounds)
     regular = [say("flow.regular"), *details(teller, course.regular)] if course.regular else []
     return running(blocks, regular, say("flow.attractor"))
 
@@ -112,12 +76,8 @@ def _on_attractor(verdict: Verdict, teller: Teller, plan: str) -> list[Any]:
     else:
         blocks += _well_posed(teller, course)
     blocks[-1] = prose(blocks[-1], say(f"flow.plan.{plan}"))
-    stated = "R0" not in teller.story.taken and any((r.lhs, r.rhs) == (sp.Symbol("R0"), 1) for r in verdict.given)
-    return [
-        *blocks,
-        *Reasoner(teller, threshold=stated).argument(course.argument),
-        *details(teller, course.argument.goals),
-    ]
+    reasoner = Reasoner(teller, threshold=local.assumed_side(verdict, teller) != ANY)
+    return [*blocks, *reasoner.moves(course.argument.moves), *details(teller, course.argument.goals)]
 
 
 def _closed(blocks: list[Any], *sentences: Any) -> list[Any]:
@@ -130,10 +90,8 @@ def _closed(blocks: list[Any], *sentences: Any) -> list[Any]:
 
 
 def globally_stable(verdict: Verdict, teller: Teller) -> list[Any]:
-    assert teller.story.course is not None and teller.story.course.argument is not None
-    moves = teller.story.course.argument.moves
-    positive = any(move.rule == "persist" or move.values.get("traps") for move in moves)
-    blocks = _on_attractor(verdict, teller, "positive" if positive else "all")
+    assert teller.story.course is not None
+    blocks = _on_attractor(verdict, teller, "positive" if teller.story.course.positive else "all")
     return _closed(blocks, teller.say("flow.so_stable"))
 
 
@@ -170,16 +128,3 @@ def connection(verdict: Verdict, teller: Teller) -> list[Any]:
     for o in labelled(teller, "uninfected"):
         blocks += local.eigenvalue_signs(teller, direct(o), "proof.linear.uninfected")
     return [*blocks, say("flow.so_connected", state=sp.Symbol(verdict.statement["infected"][0]))]
-
-
-NARRATORS: dict[str, Narrator] = {
-    "invariant": invariant,
-    "lyapunov": lyapunov,
-    "divergence": divergence,
-    "dissipative": dissipative,
-    "globally_stable": globally_stable,
-    "stable": stable,
-    "persistent": persistent,
-    "unique": unique,
-    "connection": connection,
-}

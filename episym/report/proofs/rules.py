@@ -1,19 +1,21 @@
-"""The words for each rule of `kernel.limits`: bounds, comparison, Lyapunov functions, persistence and the plane."""
+"""The words for each rule of `kernel.rules`. `RULE_WORDINGS`, at the end, is the table."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import is_dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from itertools import groupby
 from typing import Any
 
 import sympy as sp
 
+from episym.kernel.rules.comparison import CompareStep
+from episym.kernel.rules.lyapunov import LyapunovStep
 from episym.report.document import Chain, Equations, Formula, Notation, Paragraph, chain, dot, flatten
 from episym.report.proofs.local import as_point, block_signs, is_plain
 from episym.report.proofs.narrative import nodes as told
 from episym.report.proofs.narrative.forms import times
-from episym.report.proofs.signs import Teller, symbols_in
-from episym.report.proofs.statement import prose
+from episym.report.proofs.narrative.longrun import FlowNarrator, Formulas
+from episym.report.proofs.signs import Teller, prose, symbols_in
 from episym.report.prose import packed, stop
 
 _SHORT_VECTOR = 120  # operations in the weights of a function that is written out
@@ -46,7 +48,7 @@ def _is_routine(o: told.Obligation) -> bool:
 
 
 def _is_short(o: told.Obligation, share: int = 1) -> bool:
-    """Whether a proof is worth its space in an argument that has many of them."""
+    """Whether the proof of a side condition is short enough to print, if `share` such proofs stand together."""
 
     def size(item: Any) -> int:
         if isinstance(item, sp.Basic):
@@ -94,6 +96,10 @@ def running(*parts: Any) -> list[Any]:
     return list(flatten([prose(*run) if text else list(run) for text, run in runs]))
 
 
+def _limsup(total: sp.Expr) -> Notation:
+    return Notation(r"\limsup_{t \to \infty} " + ("(#1)" if total.is_Add else "#1"), [total], "limsup (#1)")
+
+
 def _all_equal(states: Sequence[sp.Expr], value: int = 0) -> Chain:
     return Chain(states[0], [("=", side) for side in (*states[1:], value)])
 
@@ -101,21 +107,16 @@ def _all_equal(states: Sequence[sp.Expr], value: int = 0) -> Chain:
 class Reasoner:
     """With `threshold`, the hypotheses themselves say on which side of 1 R0 is."""
 
-    def __init__(self, teller: Teller, *, threshold: bool) -> None:
+    def __init__(self, teller: Teller, *, threshold: bool = False) -> None:
         self.teller, self.say, self.threshold = teller, teller.say, threshold
 
-    def argument(self, argument: told.Argument) -> list[Any]:
-        """A paragraph or more for each move. Runs of short moves share one."""
+    def moves(self, moves: Sequence[told.Move]) -> list[Any]:
+        """A paragraph or more for each move or, where its rule says so, for each run of moves."""
         blocks: list[Any] = []
-        for rule, run in groupby(argument.moves, lambda move: move.rule):
-            moves = list(run)
-            if rule == "lemma":
-                blocks += running(self._lemmas(moves))
-            elif rule == "positive":
-                blocks += running(self.say("limit.positive_lead"), [*map(self._positive, moves)])
-            else:
-                tell: Callable[[told.Move], list[Any]] = getattr(self, f"_{rule}")
-                blocks += flatten([running(tell(move)) for move in moves])
+        for rule, run in groupby(moves, lambda move: move.rule):
+            wording = RULE_WORDINGS[rule]
+            for part in [list(run)] if wording.in_runs else run:
+                blocks += running(wording.words(self, part))
         return blocks
 
     def _details(self, move: told.Move, *without: str) -> list[Any]:
@@ -123,24 +124,60 @@ class Reasoner:
 
     def _inner(self, move: told.Move, ending: Paragraph) -> list[Any]:
         assert move.inner is not None
-        return [self.argument(move.inner), details(self.teller, move.inner.goals), ending]
+        return [self.moves(move.inner.moves), details(self.teller, move.inner.goals), ending]
 
     def _display(self, *rows: Formula, end: str = ".") -> list[Any]:
         return [Equations(rows, end=end), self.teller.described(rows)]
 
-    def _lemmas(self, moves: Sequence[told.Move]) -> list[Any]:
+    def _total(self, move: told.Move) -> tuple[sp.Expr, Paragraph]:
+        """The name of a weighted total, and the sentence that introduces it."""
+        assert self.teller.story.course is not None
+        total, bounds = move.values["total"], self.teller.story.course.bounds
+        if total.is_Symbol:
+            return total, self.say("flow.state")
+        totals = list(dict.fromkeys(m.values["total"] for m in bounds if not m.values["total"].is_Symbol))
+        name = sp.Symbol(self.teller.letter(*"WNUZ") + (f"_{totals.index(total) + 1}" if totals[1:] else ""))
+        again = any(m.values["total"] == total and "rates" in m.values for m in bounds[: bounds.index(move)])
+        return name, self.say("flow.state") if again else self.say("flow.total", total=chain(name, "=", total))
+
+    def floor(self, move: told.Move) -> list[Any]:
+        values, (name, lead) = move.values, self._total(move)
+        row = chain(dot(name), "=", values["derivative"], ">=", values["inflow"] - values["rate"] * name)
+        result = self.say("flow.floor", positive=chain(name, ">", 0))
+        return [lead, Equations([row], end="."), self._details(move), result]
+
+    def ceiling(self, move: told.Move) -> list[Any]:
+        say, values, inflow, doubts = self.say, move.values, move.values["inflow"], self._details(move)
+        if "rates" not in values:
+            return [say("flow.walled", bound=chain(values["total"], "<=", inflow)), doubts]
+        (name, lead), rate, least = self._total(move), values["rates"][0], None
+        if len(values["rates"]) > 1:
+            rate = sp.Symbol(self.teller.letter(*"cmk"))
+            least = say("flow.least", rate=chain(rate, "=", sp.Min(*values["rates"], evaluate=False)))
+        middle = ("=",) if values["exact"] else ("=", values["derivative"], "<=")
+        row = chain(dot(name), *middle, inflow - rate * name)
+        bound = inflow / rate if values["steady"] else _limsup(inflow / rate)
+        above = say("flow.above", condition=chain(name, ">=", values["above"])) if "above" in values else None
+        if above:
+            bound = Notation(r"\max\{#1, #2\}", [values["above"], bound], "max(#1, #2)")
+        result = say(
+            "flow.ceiling" if values["steady"] else "flow.ceiling_fed", bound=chain(_limsup(name), "<=", bound)
+        )
+        return [lead, Equations([row], end="."), least, above, self.teller.described(row), doubts, result]
+
+    def lemmas(self, moves: Sequence[told.Move]) -> list[Any]:
         facts = [move.values["fact"] for move in moves]
         hard = details(self.teller, [o for move in moves for o in move.obligations])
         return [self.say("limit.lemmas", facts=facts), self.teller.described(facts), hard]
 
-    def _bound(self, move: told.Move) -> list[Any]:
+    def bound(self, move: told.Move) -> list[Any]:
         say, values = self.say, move.values
         rows = [chain(rate_of(g), "=", rate) for g, rate in zip(values["functions"], values["rates"], strict=True)]
         falls = say("limit.falls", functions=values["functions"], count=len(rows))
         result = say("limit.bounded", bounds=values["bounds"])
         return [say("limit.on_set"), self._display(*rows), falls, self._details(move), result]
 
-    def _constant(self, move: told.Move) -> list[Any]:
+    def constant(self, move: told.Move) -> list[Any]:
         values = move.values
         fact, rate = (
             chain(values["of"], "=", values["value"]),
@@ -156,7 +193,7 @@ class Reasoner:
             self.say("limit.triangular") if seen and _is_diagonal(o) else block_signs(self.teller, o) for o in found
         ]
 
-    def _linear(self, move: told.Move) -> list[Any]:
+    def linear(self, move: told.Move) -> list[Any]:
         say, values = self.say, move.values
         y, matrix = values["functions"], values["matrix"]
         result = say("limit.linear_result", results=values["results"])
@@ -169,7 +206,7 @@ class Reasoner:
         lead = say("limit.system" if shown else "limit.system_long", vector=as_point(y))
         return [lead, shown, self._details(move), self._stable(move, "linear", seen=bool(shown)), result]
 
-    def _compare(self, move: told.Move) -> list[Any]:
+    def compare(self, move: told.Move) -> list[Any]:
         say, values = self.say, move.values
         states, matrix, slack, source = (values[key] for key in ("states", "matrix", "slack", "source"))
         single = len(states) == 1 and matrix is not None
@@ -270,7 +307,7 @@ class Reasoner:
         )
         return [function, lasalle, self._inner(move, say("limit.perron.absurd", zero=_all_equal(states)))]
 
-    def _lyapunov(self, move: told.Move) -> list[Any]:
+    def lyapunov(self, move: told.Move) -> list[Any]:
         say, values, teller = self.say, move.values, self.teller
         name, (weights, wells) = Notation(teller.letter(*"VLU")), zip(*values["terms"], strict=True)
         short, definitions = self._weights(weights)
@@ -299,7 +336,7 @@ class Reasoner:
             self._inner(move, say("limit.lyapunov.result", name=name, results=values["results"])),
         ]
 
-    def _persist(self, move: told.Move) -> list[Any]:
+    def persist(self, move: told.Move) -> list[Any]:
         say, values, teller = self.say, move.values, self.teller
         states, matrix, positive = values["states"], values["matrix"], chain(sp.Add(*values["states"]), ">", 0)
         if "persistent" in teller.earlier and values["test"] == "r0":
@@ -326,6 +363,9 @@ class Reasoner:
             say("limit.persist.theorem", positive=positive),
         ]
 
+    def positives(self, moves: Sequence[told.Move]) -> list[Any]:
+        return [self.say("limit.positive_lead"), *map(self._positive, moves)]
+
     def _positive(self, move: told.Move) -> list[Any]:
         assert move.inner is not None
         say, state, moves = self.say, move.values["state"], move.inner.moves
@@ -348,7 +388,7 @@ class Reasoner:
             self._inner(move, say("limit.positive", positive=chain(state, ">", 0))),
         ]
 
-    def _plane(self, move: told.Move) -> list[Any]:
+    def plane(self, move: told.Move) -> list[Any]:
         say, values, teller = self.say, move.values, self.teller
         states, letter = values["states"], teller.letter(*"BDG")
         key = "limit.plane.reduced" if values["others"] else "limit.plane.closed"
@@ -373,3 +413,38 @@ class Reasoner:
 def _sum(terms: Sequence[sp.Expr]) -> sp.Expr:
     """A sum whose terms keep their form."""
     return sp.Add(*terms, evaluate=False)
+
+
+def _lyapunov_family(steps: Sequence[LyapunovStep]) -> str:
+    kinds = {"logarithmic" if term.volterra else "quadratic" for term in steps[0].terms if not term.linear}
+    return "volterra" if steps[0].means else "mixed" if len(kinds) > 1 else min(kinds, default="linear")
+
+
+def _comparison_family(steps: Sequence[CompareStep]) -> str:
+    return "compare" if all(step.strict for step in steps) else "perron"
+
+
+@dataclass(frozen=True)
+class RuleWording:
+    """How the steps of one rule are told."""
+
+    formulas: Formulas  # gives the values of a move. Under "axes", the coordinates of a matrix that must be stable
+    words: Callable[[Reasoner, Any], list[Any]]  # gives the blocks of a move
+    in_runs: bool = False  # `words` takes a list of consecutive moves
+    method: Callable[[Sequence[Any]], str] | None = None  # from a proof's steps of this rule, a key under [method]
+
+
+RULE_WORDINGS = {
+    "lyapunov": RuleWording(FlowNarrator.lyapunov, Reasoner.lyapunov, method=_lyapunov_family),
+    "plane": RuleWording(FlowNarrator.plane, Reasoner.plane, method=lambda _: "plane"),
+    "persist": RuleWording(FlowNarrator.persist, Reasoner.persist, method=lambda _: "persist"),
+    "compare": RuleWording(FlowNarrator.compare, Reasoner.compare, method=_comparison_family),
+    "bound": RuleWording(FlowNarrator.bound, Reasoner.bound),
+    "constant": RuleWording(FlowNarrator.constant, Reasoner.constant),
+    "linear": RuleWording(FlowNarrator.linear, Reasoner.linear),
+    "lemma": RuleWording(FlowNarrator.lemma, Reasoner.lemmas, in_runs=True),
+    "positive": RuleWording(FlowNarrator.positive, Reasoner.positives, in_runs=True),
+    "ceiling": RuleWording(FlowNarrator.ceiling, Reasoner.ceiling),
+    "floor": RuleWording(FlowNarrator.floor, Reasoner.floor),
+}
+"""The first rule here that a proof uses, and that has a `method`, names the method of that proof."""

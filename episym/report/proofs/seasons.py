@@ -2,14 +2,12 @@
 
 from typing import Any
 
-import sympy as sp
-
+from episym.kernel.signs import NEGATIVE, POSITIVE
 from episym.prover.verdict import Verdict
 from episym.report.document import Notation, Paragraph, chain
 from episym.report.language import Phrases
 from episym.report.proofs import local, longrun
-from episym.report.proofs.signs import Teller, led
-from episym.report.proofs.statement import prose
+from episym.report.proofs.signs import Teller, led, prose
 from episym.report.prose import packed
 
 
@@ -33,7 +31,7 @@ def averaging(size: int, say: Phrases) -> list[Paragraph]:
 def stability(verdict: Verdict, teller: Teller) -> list[Any]:
     say, found = teller.say, teller.story.derivation
     assert found is not None
-    stated = "R0" not in teller.story.taken and any((r.lhs, r.rhs) == (sp.Symbol("R0"), 1) for r in verdict.given)
+    stated = local.assumed_side(verdict, teller) in (NEGATIVE, POSITIVE)
     blocks: list[Any] = [prose(say("seasons.triangular", states=found.infected), say("seasons.floquet", r=teller.r0))]
     for o in () if stated else local.labelled(teller, "threshold"):
         blocks += teller.sign(o, Notation("#1 - 1" if verdict.kind == "unstable" else "1 - #1", [teller.r0]))
@@ -46,7 +44,3 @@ def stability(verdict: Verdict, teller: Teller) -> list[Any]:
 
 def periodic_solution(verdict: Verdict, teller: Teller) -> list[Any]:
     return [*longrun.persistent(verdict, teller), teller.say("seasons.fixed_point")]
-
-
-NARRATORS: dict[str, local.Narrator] = {"r0": r0, "stable": stability, "unstable": stability}
-"""In place of those of an autonomous model."""

@@ -27,13 +27,17 @@ from episym.report.document import (
 from episym.report.language import Phrases
 from episym.report.proofs.narrative import nodes as told
 from episym.report.proofs.narrative.forms import free_stem
-from episym.report.proofs.statement import prose
-from episym.report.prose import R0
+from episym.report.prose import R0, sentences
 
 MOST_CASES = 12
 MOST_LISTED = 12
 
 Ending = Callable[[told.Obligation], list[Any]]
+
+
+def prose(*parts: Any) -> Paragraph:
+    """`sentences`, for where a paragraph is needed even if it is empty."""
+    return sentences(*parts) or Paragraph([])
 
 
 def symbols_in(blocks: Any) -> set[sp.Basic]:
@@ -90,13 +94,13 @@ class Teller:
             symbols_in(shown) & self.story.large.keys() - self._described, key=lambda s: (len(s.name), s.name)
         )
         self._described.update(names)
-        sentences = []
+        found = []
         for kind, positive in (("positive", True), ("mixed", False)):
             if group := [self.story.large[name] for name in names if self.story.large[name].positive == positive]:
                 terms = [f"{large.terms:,}".replace(",", self.say.word("proof.thousands")) for large in group]
                 listed = [large.name for large in group]
-                sentences.append(self.say(f"proof.large_{kind}", names=listed, terms=terms, count=len(group)))
-        return sentences
+                found.append(self.say(f"proof.large_{kind}", names=listed, terms=terms, count=len(group)))
+        return found
 
     def argue(self, obligation: told.Obligation, finish: Ending, path: str = "") -> list[Any]:
         """The steps and cases of any obligation. `finish` tells the ending of each case."""

@@ -12,7 +12,8 @@ from episym.report.document import Equations, Notation, Ref, Section, Table, cha
 from episym.report.json_data import as_data, as_number, verdict_payload
 from episym.report.language import Phrases
 from episym.report.proofs.bifurcation import CURVATURE, products
-from episym.report.proofs.statement import monic, reason
+from episym.report.proofs.claim_parts import monic
+from episym.report.proofs.statement import reason
 from episym.report.prose import R0, Glossary, coordinates, packed, sentences, stop, where
 from episym.report.relations import joined
 from episym.report.sections.verdicts import verdict_block

@@ -11,10 +11,10 @@ import sympy as sp
 from episym.algebra import budget as limits
 from episym.algebra import matrices
 from episym.algebra.convert import Printer
-from episym.claims.reading import keys_of
 from episym.errors import BudgetError, CertificateError
 from episym.kernel import checker
 from episym.kernel.codec import Codec
+from episym.kernel.kinds.table import KINDS
 from episym.kernel.region import Region
 from episym.kernel.signs import NONZERO, OPERATORS, ZERO
 from episym.kernel.statement import Problem
@@ -77,9 +77,9 @@ def certify(certificate: Any, budget: float) -> Check:
     """Validate JSON data within `budget` seconds."""
     try:
         with limits.whole(budget):
-            problem = checker.validate(certificate)
+            problem, _, codec = checker.validate(certificate)
             _insist_readable(problem)
-            return Check(True, certificate["verdict"], problem.claim, _setting(problem, certificate))
+            return Check(True, certificate["verdict"], problem.claim, _setting(problem, codec, certificate))
     except BudgetError as error:
         cure = ". Allow a larger budget" if error.reason == Reason.TIME else ""
         return Check(False, message=f"it could not be checked, as {error}{cure}")
@@ -87,58 +87,38 @@ def certify(certificate: Any, budget: float) -> Check:
         return Check(False, message=str(error))
 
 
-def _is_text(value: Any, depth: int = 0) -> bool:
-    """Whether `value` is text in `depth` levels of lists."""
-    return isinstance(value, list) and all(_is_text(x, depth - 1) for x in value) if depth else isinstance(value, str)
-
-
 def _insist_readable(problem: Problem) -> None:
     """Refuse a statement that a reader would take to say something other than what was checked."""
-    claim, system = problem.claim, problem.system
-    kind, by_attractor = claim["kind"], claim["kind"] == "stable" and claim.get("by") == "attractor"
-    whole = by_attractor or kind in (
-        "globally_stable",
-        "dissipative",
-        "persistent",
-        "unique",
-        "connection",
-        "periodic_solution",
-    )
-    needed, allowed = keys_of("globally_stable" if whole else "stable" if kind == "resists" else kind)
-    if kind == "dissipative":
-        needed, allowed = [], [key for key in allowed if key != "at"]
-    at, infected = claim.get("at"), claim.get("infected", [])
-    keys = {*claim} - ({"by"} if by_attractor else set())
-    keys -= {"infected"} if at == "endemic" or (kind == "globally_stable" and isinstance(at, Mapping)) else set()
-    if claim.get("presume") in ("R0 < 1", "R0 > 1") and at == "disease-free" and problem.derived:
-        keys -= set() if "R0" in (*system.parameters, *system.definitions, *system.states) else {"presume"}
-    insist({"id", *needed} <= keys <= {*allowed}, "the statement does not have the keys of its kind")
-    lists = (infected, *(claim.get(key, []) for key in ("given", "variables", "region")), system.model["states"])
+    claim, stated, system = problem.claim, problem.stated, problem.system
+    kind, at = KINDS[claim["kind"]], stated.at
+    allowed = {*kind.keys}
+    if kind.by_attractor and stated.by:
+        allowed |= {"by", "region"}
+    if at == "endemic" or (kind.names_infected and isinstance(at, Mapping)):
+        allowed.add("infected")
+    if problem.presumed and at == "disease-free" and problem.derived:
+        allowed.add("presume")
+    insist("id" in claim and claim.keys() <= allowed, "the statement does not have the keys of its kind")
+    texts = (claim["id"], claim.get("note", ""), *system.states, *system.parameters)
     insist(
-        all(_is_text(part, 1) for part in (*lists, system.parameters))
-        and all(_is_text(claim.get(key, "")) for key in ("id", "note"))
-        and any(_is_text(claim.get("value", ""), depth) for depth in range(3))
-        and (claim["kind"] != "jacobian" or _is_text(claim["value"], 2))
-        and (claim["kind"] not in ("eigenvalues", "charpoly") or _is_text(claim["value"], 1)),
+        isinstance(system.model["states"], list) and all(isinstance(text, str) for text in texts),
         "the statement is malformed",
     )
-    insist({*infected} <= {*system.states}, "an infected state is not a state")
+    insist({*stated.infected} <= {*system.states}, "an infected state is not a state")
     insist(not isinstance(at, Mapping) or {*at} == {*system.states}, "the point has a coordinate that is not a state")
-    free = {*system.parameters, *claim.get("variables", ())}
-    insist({*claim.get("values", ())} <= free, "a value is given to something that is not a parameter")
 
 
 def _fixes_totals(problem: Problem) -> bool:
-    if not (problem.claim.get("at") == "endemic" and problem.laws and problem.derived):
+    if not (problem.stated.at == "endemic" and problem.laws and problem.derived):
         return False
     offset = [x - problem.apart(value) for x, value in zip(problem.system.x, problem.derived.point, strict=True)]
     return all((matrices.dot(law, offset), ZERO) in problem.hypotheses for law in problem.laws)
 
 
-def _setting(problem: Problem, certificate: Mapping[str, Any]) -> Setting:
+def _setting(problem: Problem, codec: Codec, certificate: Mapping[str, Any]) -> Setting:
     system, ring, claim, derived = problem.system, problem.ring, problem.claim, problem.derived
     show, states = Printer(ring, unspecified, names=False), [*map(sp.Symbol, system.states)]
-    stated = [*filter(None, [claim.get("presume")]), *claim.get("given", ())]
+    stated = [*filter(None, [problem.stated.presume]), *problem.stated.given]
     given = [relation for text in stated for relation in system.relations(text)]
     positive = [sp.Symbol(name) for name in system.parameters if problem.values.get(ring.slot(name)) != 0]
     assumptions = [*default_positivity(positive, system.assumptions + given), *system.assumptions]
@@ -148,13 +128,12 @@ def _setting(problem: Problem, certificate: Mapping[str, Any]) -> Setting:
     factors = {poly: None for f in problem.divisors for poly, power in f.factors()[1] if power > 0}
     facts += [(poly, NONZERO) for poly in factors if not region.shows(region.pull(poly), NONZERO)]
 
-    # A compound rate is the proof's own affair, unless the model or the statement uses its name.
+    # A name for a compound rate is shown only if the model or the statement uses it.
     words = set(re.findall(r"\w+", json.dumps([system.model, claim], ensure_ascii=False)))
     names = {name: system.parse(text) for name, text in system.names.items() if name in words}
-    codec = Codec(ring, {entry["name"]: entry for entry in certificate["atoms"]})
-    endemic = claim["infected"] if claim.get("at") == "endemic" else ()
+    endemic = problem.stated.infected if problem.stated.at == "endemic" else ()
     declared = [r for laws in system.model.get("functions", {}).values() for x in laws for r in system.relations(x)]
-    point = certificate["point"] if problem.is_testable else {}  # or it is not known to meet every hypothesis
+    point = certificate["point"] if problem.is_testable else {}  # otherwise it may break a hypothesis
     return Setting(
         equations={state: system.parse(system.model["equations"][state.name]) for state in states},
         definitions={sp.Symbol(name): value for name, value in (names | system.definitions).items()},

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import pytest
 import sympy as sp
@@ -9,15 +10,17 @@ import sympy as sp
 import episym
 from episym.algebra import budget
 from episym.claims.decide import holds
-from episym.kernel.checker import KINDS
+from episym.kernel.kinds.table import KINDS
+from episym.kernel.rules.table import RULES
 from episym.model.relation import Relation
 from episym.prover.verdict import Verdict
 from episym.report.document import Cite, Document, Theorem, walk
 from episym.report.language import LANGUAGES, Phrases
-from episym.report.proofs.argument import NARRATORS, argument
+from episym.report.proofs.argument import argument, narrate
+from episym.report.proofs.kinds import KIND_WORDINGS
 from episym.report.proofs.narrative import nodes as told
-from episym.report.proofs.narrative.signs import narrate
-from episym.report.proofs.statement import WORDINGS, headline, method, statement
+from episym.report.proofs.rules import RULE_WORDINGS
+from episym.report.proofs.statement import headline, method, statement
 from episym.report.render.files import compile_latex
 from episym.report.render.latex import render_latex
 from episym.report.render.text import render_text
@@ -72,7 +75,16 @@ def text(blocks, language="en"):
 
 
 def test_every_kind_of_the_checker_has_its_words():
-    assert set(KINDS) <= set(WORDINGS) & set(NARRATORS)
+    assert set(KINDS) == set(KIND_WORDINGS)
+    for language, kind in product(LANGUAGES, KINDS):
+        say = Phrases(language)
+        assert f"headline.{kind}" in say
+        assert f"statement.{kind}" in say or f"statement.{kind}_positive" in say
+
+
+def test_every_rule_of_the_checker_has_its_words_and_its_source():
+    assert set(RULES) == set(RULE_WORDINGS)
+    assert all(step.source for step in RULES.values())
 
 
 @pytest.mark.parametrize("name", TRUE)

@@ -1,4 +1,4 @@
-"""A proof as plain data in SymPy terms, ready to be put into words. `narration.narrate` builds it."""
+"""A proof as plain data in SymPy terms, ready to be put into words. `signs.Narrator` builds it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -191,8 +191,8 @@ class Course:
     bounds: tuple[Move, ...]
     regular: tuple[Obligation, ...]
     argument: Argument | None
-    function: sp.Expr | None
-    """The Lyapunov function, if the argument has exactly one."""
+    positive: bool
+    """Whether the argument ends on the attractor of the positive solutions, and not on the global one."""
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,10 @@ The walk mirrors `kernel.steps.replay`, and takes every region and condition fro
 It decides nothing: only a certificate that the checker has accepted is narrated.
 """
 
-import json
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import partial
 from typing import Any, TypeAlias
 
 import sympy as sp
@@ -18,23 +16,21 @@ from episym.algebra import budget, matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.errors import BudgetError, CertificateError
 from episym.kernel import checker
-from episym.kernel.codec import Codec, new_variable
+from episym.kernel.codec import new_variable
 from episym.kernel.functions import comparisons
 from episym.kernel.kinds.local import Meaning
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, OPERATORS, POSITIVE, ZERO
 from episym.kernel.spectra import Stable, Unstable, blocks_of, conditions, in_basis
-from episym.kernel.statement import Problem
 from episym.kernel.steps import Goal, Proof, Sign, Step, advance, mean_gap, replay, stated
-from episym.kernel.system import System
 from episym.kernel.threshold import Threshold
 from episym.model.relation import Relation
 from episym.prover.faces import on_face
+from episym.prover.recorder import Met, Recorder
 from episym.report.proofs.narrative import nodes as told
 from episym.report.proofs.narrative.forms import FACTORED_TERMS, Forms
-from episym.report.proofs.narrative.longrun import FlowNarrator, Recorder
+from episym.report.proofs.narrative.longrun import FlowNarrator, Formulas
 
-SECONDS = 10.0
 _REWRITING = ("solve", "unfold", "axiom", "have")
 
 _OPAQUE = told.Checked | told.Impossible
@@ -42,104 +38,64 @@ _OPAQUE = told.Checked | told.Impossible
 Origin: TypeAlias = Relation | sp.Symbol
 
 
-def narrate(certificate: Mapping[str, Any], *, seconds: float = SECONDS) -> told.Narrative | None:
-    """The proof in a certificate. Parts that do not fit in the time end in `Checked`; None if nothing does."""
-    return _narrate(json.dumps(certificate), seconds)
-
-
-def lyapunov_function(certificate: Mapping[str, Any]) -> sp.Expr | None:
-    """The function in a proof of stability, if it has exactly one. No obligation is followed, so this is quick."""
-    steps = [step for step in certificate.get("proofs", ()) if isinstance(step, Mapping)]
-    if any(step["rule"] == "lyapunov" or step.get("strict") is False for step in steps):
-        with suppress(BudgetError), budget.apart(SECONDS):
-            course = Narrator(certificate, None).run().course
-            return course.function if course else None
-    return None
-
-
-@lru_cache(maxsize=64)
-def _narrate(text: str, seconds: float) -> told.Narrative | None:
-    with suppress(BudgetError), budget.apart(1.5 * seconds):
-        return Narrator(json.loads(text), time.monotonic() + seconds).run()
-    return None
-
-
-class Logger(Recorder):
-    """An oracle that records each proof in place of checking it."""
-
-    def __init__(self, narrator: "Narrator", proofs: Sequence[Proof | None]) -> None:
-        super().__init__(narrator.codec, proofs)
-        self.narrator = narrator
-        self.log = []
-
-    def attempt(self, region: Region, goal: Goal) -> bool:
-        proof = next(self._proofs)
-        if proof is not None and self.narrator.deadline is not None:
-            self.narrator.axes = self.axes
-            with budget.limit(self.narrator.deadline - time.monotonic()):
-                self.log.append(self.narrator.follow(region, goal, proof))
-        return proof is not None
-
-
 class Narrator:
-    """Without a `deadline`, it passes over the obligations."""
+    """Tells a certificate's obligations until `seconds` of work are spent. Those that are left end in `Checked`."""
 
-    def __init__(self, certificate: Mapping[str, Any], deadline: float | None) -> None:
-        self.certificate, self.deadline = certificate, deadline
-        system = self.system = System(certificate["model"], certificate["names"])
-        for name in certificate["symbols"]:
-            system.ring.slot(name)
-        self.codec = Codec(system.ring, {entry["name"]: entry for entry in certificate["atoms"]})
-        own = (*system.states, *system.parameters, *system.definitions, *system.names, *certificate["symbols"])
-        self.taken = frozenset([*own, *certificate["statement"].get("variables", ())])
+    def __init__(self, certificate: Mapping[str, Any], seconds: float) -> None:
+        self.proofs, self._end = certificate["proofs"], budget.used() + seconds
+        self._met: Met = []
+        self.problem, self.meaning, self.codec = checker.rebuild(certificate, partial(Recorder, self._met))
+        system = self.system = self.problem.system
+        self.taken = frozenset([*self.problem.names, *system.names, *certificate["symbols"]])
         self.show = Forms(system.ring, self.taken)
         self.states = tuple(map(sp.Symbol, system.states))
         self.origins: list[tuple[Origin, Fact]] = [
             (r, (system.convert(r.lhs - r.rhs, fold=True), MASKS[r.op])) for r in system.assumptions
         ]
-        self.derivation: told.Derivation | None = None
         self.axes: tuple[sp.Expr, ...] = ()
 
-    def run(self) -> told.Narrative:
-        system, claim = self.system, self.certificate["statement"]
-        problem = self.problem = Problem(system, claim, self._threshold)
-        meaning = checker.KINDS[claim["kind"]](problem)
+    def run(self, formulas: Mapping[str, Formulas]) -> told.Narrative:
+        system, problem, flow = self.system, self.problem, self.meaning.flow
+        derivation = self._derivation(problem.derived) if problem.derived else None
         self._find_origins()
-        logger = Logger(self, self.certificate["proofs"])
-        walk = FlowNarrator(meaning.flow, logger, self.show) if meaning.flow else None
-        if walk:  # the hypotheses are then about the equilibrium, and the states are free
-            self.origins = [(origin, (walk.flow.starred(f), mask)) for origin, (f, mask) in self.origins]
-            meaning = Meaning(meaning.goals, walk.run, walk.flow)
-        checker.establish(problem, meaning, logger)
+        recorder, course = Recorder(self._met, self.codec, self.proofs), None
+        if flow:  # the hypotheses are then about the equilibrium, and the states are free
+            self.origins = [(origin, (flow.starred(f), mask)) for origin, (f, mask) in self.origins]
+            checker.establish(problem, Meaning(()), recorder)
+            course, obligations = FlowNarrator(flow, recorder, self.show, self._tell, formulas).run()
+        else:
+            checker.establish(problem, self.meaning, recorder)
+            obligations = self._tell()
         laws = tuple(self.show(matrices.dot(law, system.x)) for law in problem.laws)
         names = {sp.Symbol(name): system.parse(text) for name, text in system.names.items()}
-        parts = self.states, tuple(logger.log), self.derivation, laws, names, self.show.large, self.taken
-        return told.Narrative(*parts, walk.course if walk else None)
+        return told.Narrative(self.states, obligations, derivation, laws, names, self.show.large, self.taken, course)
 
-    def _threshold(self, region: Region) -> Threshold:
-        choices, show = self.certificate["threshold"], self.show
-        logger = Logger(self, choices["proofs"])
-        found = Threshold(self.system, region, choices, logger)
+    def _tell(self, axes: tuple[sp.Expr, ...] = ()) -> tuple[told.Obligation, ...]:
+        met, self._met[:], self.axes = self._met[:], [], axes
+        with budget.limit(self._end - budget.used()):
+            return tuple(self.follow(*obligation) for obligation in met)
+
+    def _derivation(self, found: Threshold) -> told.Derivation:
+        show, obligations = self.show, self._tell()
         infected = tuple(self.states[i] for i in found.infected)
-        pull = Region(region.ring, region.fixed).pull
+        pull = Region(self.system.ring, self.problem.parameters.fixed).pull
         F, V, K = (show.matrix(matrices.apply(pull, m)) for m in (found.F, found.V, found.K))
         point, entries = tuple(show(pull(x)) for x in found.point), tuple(infected[k] for k in found.entries)
         r0 = show(pull(found.r0)) if found.exact else sp.Symbol("R0")
-        self.derivation = told.Derivation(point, infected, entries, F, V, K, r0, tuple(logger.log))
-        return found
+        return told.Derivation(point, infected, entries, F, V, K, r0, obligations)
 
     def _find_origins(self) -> None:
         """The hypotheses by which a step can be justified. Reading them again must leave the problem as it is."""
         problem, system = self.problem, self.system
-        if problem.claim.get("at") == "endemic":
+        if problem.stated.at == "endemic":
             self.origins += [(state, (f, ZERO)) for state, f in zip(self.states, system.field, strict=True)]
         kept = list(problem.hypotheses)
-        given = [relation for text in problem.claim.get("given", ()) for relation in system.relations(text)]
+        given = [relation for text in problem.stated.given for relation in system.relations(text)]
         self.origins += [(relation, problem.fact(relation)) for relation in given]
         problem.hypotheses = kept
 
     def _origin(self, region: Region, h: Frac, mask: int) -> Origin | None:
-        """A hypothesis that is `h`, but for factors whose terms show their sign."""
+        """A hypothesis that equals `h` up to factors whose sign is evident from their terms."""
 
         def essential(f: Frac) -> set[tuple[Frac, int]]:
             f = f.top if mask == ZERO else f

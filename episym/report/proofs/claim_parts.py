@@ -1,0 +1,131 @@
+"""The formulas of a claim, for the placeholders in the phrases that state it."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from episym.errors import InputError
+from episym.kernel.statement import last_digit
+from episym.model.grammar import parse, parse_relations
+from episym.model.relation import Relation
+from episym.prover.verdict import Verdict
+from episym.report.document import Chain, Formula, Inline, Notation, chain
+from episym.report.language import Phrases
+from episym.report.prose import R0
+from episym.report.relations import joined
+
+_FIGURE = re.compile(r"[-+−\d.eEj ]*\.[-+−\d.eEj ]*")
+
+
+def _unspecified(verdict: Verdict, text: str) -> list[str]:
+    """The unspecified functions in `text`. Without a certificate, they are the calls that the grammar lacks."""
+    if verdict.certificate:
+        return list(verdict.certificate["model"].get("functions", ()))
+    found = []
+    for name in set(re.findall(r"([^\W\d]\w*)'*\s*\(", text)):
+        try:
+            parse(f"{name}(x)", claim=True)
+        except InputError as error:
+            found += [name] if "argument" not in str(error) else []
+    return found
+
+
+def is_figure(text: str) -> bool:
+    return last_digit(text) is not None or bool(_FIGURE.fullmatch(text) and "j" in text)
+
+
+def formula(verdict: Verdict, text: str) -> Formula:
+    """An expression of the claim. A rounded figure keeps its digits."""
+    if is_figure(text):
+        digits = text.strip().replace("−", "-").replace("j", "i")
+        return Notation(re.sub(r"[eE]\+?(-?\d+)", r" \\times 10^{\1}", digits), text=digits)
+    return parse(text, functions=_unspecified(verdict, text), claim=True)
+
+
+def _equation(verdict: Verdict, left: Formula, text: str) -> Chain:
+    return chain(left, "~" if is_figure(text) else "=", formula(verdict, text))
+
+
+def place(verdict: Verdict, say: Phrases, prefix: str) -> Inline:
+    at = verdict.statement.get("at")
+    if not isinstance(at, Mapping):
+        return say(f"{prefix}.{at or 'anywhere'}")
+    states, point = sp.Tuple(*map(sp.Symbol, at)), _point([formula(verdict, text) for text in at.values()])
+    return say(f"{prefix}.point", point=chain(states, "~" if any(map(is_figure, at.values())) else "=", point))
+
+
+def _point(values: list[Formula]) -> Formula:
+    return Notation("(#1)", [values[0]]) if len(values) == 1 else _listed(values, "(", ")")
+
+
+def _listed(values: list[Formula], start: str = "", end: str = "") -> Formula:
+    """Formulas with commas between them, of which some may be figures."""
+    if start and all(isinstance(value, sp.Basic) for value in values):
+        return sp.Tuple(*values)
+    rest = values[1] if len(values) == 2 else _listed(values[1:])
+    return Notation(rf"{start}#1,\ \allowbreak #2{end}", [values[0], rest], f"{start}#1, #2{end}")
+
+
+def matrix(verdict: Verdict) -> dict[str, Any]:
+    def entry(text: str) -> sp.Expr:
+        exact = parse(text, functions=_unspecified(verdict, text), claim=True)
+        return sp.Float(exact, 15) if is_figure(text) else exact
+
+    return {"rows": [sp.ImmutableMatrix([[entry(text) for text in row] for row in verdict.statement["value"]])]}
+
+
+def eigenvalues(verdict: Verdict) -> dict[str, Any]:
+    values = [formula(verdict, text) for text in verdict.statement["value"]]
+    return {"value": values, "count": len(values)}
+
+
+def coefficients(verdict: Verdict) -> dict[str, Any]:
+    texts = verdict.statement["value"]
+    rows = [_equation(verdict, Notation(f"a_{{{k + 1}}}"), text) for k, text in enumerate(texts)]
+    return {"polynomial": monic(len(texts)), "rows": rows}
+
+
+def relations(verdict: Verdict) -> dict[str, Any]:
+    text = verdict.statement["value"]
+    sides = text.split("==")
+    if len(sides) == 2 and any(map(is_figure, sides)) and not re.search("[<>≤≥]", text):
+        return {"value": chain(formula(verdict, sides[0]), "~", formula(verdict, sides[1]))}
+    return {"value": joined(parsed(verdict, [text]))}
+
+
+def parsed(verdict: Verdict, texts: Iterable[str]) -> list[Relation]:
+    return [r for text in texts for r in parse_relations(text, functions=_unspecified(verdict, text), claim=True)]
+
+
+def sotomayor(verdict: Verdict) -> dict[str, Any]:
+    claim = verdict.statement
+    parameter = sp.Symbol(claim["parameter"])
+    products = (r"w \cdot f_{#1}", r"w \cdot Df_{#1}\,v", r"w \cdot D^2 f(v, v)")
+    rows = [_equation(verdict, Notation(p, [parameter]), x) for p, x in zip(products, claim["value"], strict=True)]
+    vectors = {key: _point([formula(verdict, text) for text in claim[key]]) for key in "vw"}
+    return {"parameter": parameter, "rows": rows, **vectors}
+
+
+def r0(verdict: Verdict) -> dict[str, Any]:
+    return {"value": _equation(verdict, R0, verdict.statement["value"])}
+
+
+def functions(verdict: Verdict) -> dict[str, Any]:
+    return {key: formula(verdict, verdict.statement[key]) for key in ("of", "value") if key in verdict.statement}
+
+
+def walls(verdict: Verdict) -> dict[str, Any]:
+    return {"value": joined(parsed(verdict, verdict.statement["value"]))}
+
+
+def parameter(verdict: Verdict) -> dict[str, Any]:
+    return {"parameter": sp.Symbol(verdict.statement["parameter"])}
+
+
+def monic(degree: int, letter: str = "a", variable: str = "x") -> Notation:
+    """x^n + a_1 x^(n-1) + ... + a_n."""
+    powers = ["", variable, *(f"{variable}^{{{k}}}" for k in range(2, degree + 1))]
+    terms = [powers[degree], *(f"{letter}_{{{k}}} {powers[degree - k]}".strip() for k in range(1, degree + 1))]
+    return Notation(" + ".join(terms if degree <= 4 else [*terms[:2], r"\dots", terms[-1]]))

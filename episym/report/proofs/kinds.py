@@ -1,0 +1,87 @@
+"""How each kind of claim is told. Its phrases are `statement.KIND` and `headline.KIND`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from episym.prover.verdict import Verdict
+from episym.report.proofs import bifurcation, local, longrun, seasons
+from episym.report.proofs import claim_parts as parts
+from episym.report.proofs.signs import Teller
+
+Telling = Callable[[Verdict, Teller], list[Any]]
+
+
+def _nothing(verdict: Verdict) -> str:
+    return ""
+
+
+@dataclass(frozen=True)
+class KindWording:
+    proof: Telling
+    values: Callable[[Verdict], dict[str, Any]] = lambda _: {}  # of the placeholders. "rows" follow as a display
+    variant: Callable[[Verdict], str] = _nothing  # an ending for the keys of the phrases
+    method: Callable[[Verdict], str] = _nothing  # a key under [method]. Without one, the steps of the proof decide
+    is_inequality: Callable[[Verdict], bool] = lambda _: False  # and not an identity
+    seasonal: Telling | None = None  # in place of `proof`, for a periodic model
+
+
+def _own(verdict: Verdict) -> str:
+    return verdict.kind
+
+
+def _by_r0(verdict: Verdict) -> str:
+    return "next_generation"
+
+
+def _stability_method(verdict: Verdict) -> str:
+    if verdict.statement.get("by"):
+        return verdict.kind
+    free = verdict.statement.get("at") == "disease-free" and None not in (verdict.certificate or {}).get("proofs", ())
+    return "next_generation" if free else ""
+
+
+def _at(verdict: Verdict) -> str:
+    return "_at" if verdict.statement.get("at") else ""
+
+
+def _point(verdict: Verdict) -> str:
+    return "_point" if isinstance(verdict.statement.get("at"), Mapping) else ""
+
+
+def _attracted(verdict: Verdict) -> str:
+    """Which solutions a globally stable point attracts. `kernel.kinds.longrun.is_disease_free` decides the same."""
+    at, infected = verdict.statement.get("at"), verdict.statement.get("infected", ())
+    free = isinstance(at, Mapping) and infected and all(at[name].strip() == "0" for name in infected)
+    return "_nonnegative" if at == "disease-free" or free else "_positive"
+
+
+def _has_no_equation(verdict: Verdict) -> bool:
+    return all(relation.op != "==" for relation in parts.parsed(verdict, [verdict.statement["value"]]))
+
+
+KIND_WORDINGS = {
+    "r0": KindWording(local.r0, parts.r0, method=_by_r0, seasonal=seasons.r0),
+    "equilibrium": KindWording(local.equilibrium),
+    "jacobian": KindWording(local.jacobian, parts.matrix),
+    "eigenvalues": KindWording(local.spectrum, parts.eigenvalues),
+    "charpoly": KindWording(local.spectrum, parts.coefficients),
+    "stable": KindWording(longrun.stable, variant=_point, method=_stability_method, seasonal=seasons.stability),
+    "unstable": KindWording(local.stability, variant=_point, method=_stability_method, seasonal=seasons.stability),
+    "holds": KindWording(local.holds, parts.relations, _at, is_inequality=_has_no_equation),
+    "derivative": KindWording(local.derivative, parts.functions, _at),
+    "invariant": KindWording(
+        longrun.invariant, parts.walls, lambda v: "" if v.statement["value"] else "_orthant", _own
+    ),
+    "lyapunov": KindWording(longrun.lyapunov, parts.functions, is_inequality=lambda _: True),
+    "divergence": KindWording(longrun.divergence, parts.functions),
+    "globally_stable": KindWording(longrun.globally_stable, variant=_attracted),
+    "bifurcation": KindWording(bifurcation.bifurcation, parts.parameter, method=_own),
+    "sotomayor": KindWording(bifurcation.sotomayor, parts.sotomayor),
+    "resists": KindWording(local.resists, method=_by_r0),
+    "dissipative": KindWording(longrun.dissipative, method=_own),
+    "connection": KindWording(longrun.connection, method=_own),
+    "persistent": KindWording(longrun.persistent),
+    "periodic_solution": KindWording(seasons.periodic_solution, method=_own),
+    "unique": KindWording(longrun.unique, method=_own),
+}
