@@ -126,7 +126,13 @@ class Profiler:
                 return float(np.log(function(problem.x(z))))
 
         def slope(z: Array) -> Array:
-            return np.array([level(z + h) - level(z - h) for h in 1e-6 * np.eye(len(z))]) / 2e-6
+            """By central differences, or by one-sided ones at the edge of the function's domain."""
+            above, below = np.array([[level(z + h), level(z - h)] for h in 1e-6 * np.eye(len(z))]).T
+            if np.isnan(above + below).any():
+                here = level(z)
+                above = np.where(np.isnan(above), 2 * here - below, above)
+                below = np.where(np.isnan(below), 2 * here - above, below)
+            return np.asarray(above - below) / 2e-6
 
         width = float(np.linalg.norm(slope(self.best.z) @ self.semiaxes))
         if not math.isfinite(width + level(self.best.z)):

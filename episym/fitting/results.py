@@ -11,15 +11,15 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from episym.algebra import budget
-from episym.analysis.r0.next_generation import r0
-from episym.errors import BudgetError, InputError, UndecidedError
+from episym.analysis.r0.evaluation import r0_function
+from episym.errors import BudgetError, InputError
 from episym.fitting import findings as fit_findings
 from episym.fitting.bands import Prediction, predict
 from episym.fitting.clock import Clock
 from episym.fitting.findings import Finding
 from episym.fitting.levenberg_marquardt import Point
 from episym.fitting.objective import Likelihood
-from episym.fitting.observed import Observed, unused_name
+from episym.fitting.observed import Observed
 from episym.fitting.profiles import Interval, Profile, Profiler, Stop
 from episym.formats.cases.series import Cases
 from episym.model.frozen import FrozenMap
@@ -29,8 +29,8 @@ from episym.numerics.codegen import VectorField, positional
 from episym.numerics.integrators.backends import Array
 from episym.status import Reason
 
-PROFILE_SHARE = 0.75  # of the time that the search leaves
-_R0_SECONDS = 10.0
+PROFILE_SHARE = 0.75  # of the budget that the search leaves
+_R0_SHARE = 1 / 6  # of the fit's budget, given on top of it to derive R0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,12 +154,12 @@ class Fit(Result):
         """
         model = self._problem.curves.model
         expr = model.plain.expand(model.read(expression, where="interval"))
-        function = None if expr.has(*model.plain.states) else self._function([expr])
-        if function is None or not function(self._x)[0] > 0:
+        function = None if expr.has(*model.plain.states) else self._function(expr)
+        if function is None or not function(self._x) > 0:
             raise InputError(f"interval: {expression} is not a positive expression in parameters that have values.")
         inside = self._inside
         with budget.whole(self._clock.seconds):
-            profile = self._profile(lambda x: float(function(x)[0]), inside)
+            profile = self._profile(function, inside)
         if Stop.TIME in profile.stops:
             raise BudgetError(Reason.TIME, f"the interval of {expression} needs more time. Fit with a larger budget.")
         return profile.interval
@@ -222,52 +222,32 @@ class Fit(Result):
         return [point for profile in self._profiles.values() for point in profile.inside]
 
     def _profile(self, function: Callable[[Array], float], inside: list[Point]) -> Profile:
-        values = {function(self._x * factors) for factors in 1 + 1e-3 * np.eye(len(self.free) + 1, len(self.free))}
-        return Profile((min(values),) * 2) if len(values) == 1 else self._profiler.function(function, inside)
+        """A function that no free name changes has an interval of one point."""
+        value = function(self._x)
+        nearby = ([function(self._x * (1 + h)) for h in (step, -step)] for step in 1e-3 * np.eye(len(self.free)))
+        if all(value in pair and all(x == value or math.isnan(x) for x in pair) for pair in nearby):
+            return Profile((value, value))
+        return self._profiler.function(function, inside)
 
-    def _function(self, entries: list[sp.Expr]) -> Callable[[Array], Array] | None:
-        """Expressions in the parameters and initial states, as a function of the free names."""
+    def _function(self, expr: sp.Expr) -> Callable[[Array], float] | None:
+        """An expression in the parameters, as a function of the free names."""
         inputs = dict(zip(map(sp.Symbol, self.free), positional("p", len(self.free)), strict=True))
         formulas = Internals(self._problem.curves.model.plain).formulas(list(inputs))
-        if not sp.Tuple(*entries).free_symbols <= formulas.keys():
+        if not expr.free_symbols <= formulas.keys():
             return None
-        compiled = VectorField((), (), tuple(inputs.values())).compile(
-            [e.xreplace(formulas).xreplace(inputs) for e in entries]
-        )
+        compiled = VectorField((), (), tuple(inputs.values())).compile([expr.xreplace(formulas).xreplace(inputs)])
 
-        def function(x: Array) -> Array:
+        def function(x: Array) -> float:
             with np.errstate(all="ignore"):
-                return np.array(compiled(0.0, (), x), dtype=float)
+                return float(compiled(0.0, (), x)[0])
 
         return function
 
     @cached_property
     def _r0(self) -> Callable[[Array], float] | None:
-        """The spectral radius of the next-generation matrix, which needs no closed form."""
-        model = self._problem.curves.model.plain
-        # The disease-free state may depend on a free initial state, which so must stay a symbol.
-        states = {sp.Symbol(unused_name(model, f"{s}_start")): s for s in model.states if str(s) in self.free}
-        if states:
-            model = model.replace(define={**model.definitions, unused_name(model, "start"): sp.Add(*states)})
-            model = model.with_values(initial={state: symbol for symbol, state in states.items()})
-        try:
-            generation = r0(model, budget=_R0_SECONDS).next_generation if model.autonomous else None
-        except (InputError, UndecidedError):
-            return None
-        if generation is None:
-            return None
-        matrix = generation.K
-        for _ in generation.names:
-            matrix = matrix.xreplace(generation.names)
-        entries = self._function(list(model.expand(matrix).xreplace(states)))
-        if entries is None:
-            return None
-
-        def radius(x: Array) -> float:
-            numbers = entries(x).reshape(matrix.shape)
-            return float(np.abs(np.linalg.eigvals(numbers)).max()) if np.isfinite(numbers).all() else math.nan
-
-        return radius
+        model, seconds = self.model.plain, max(budget.DEFAULT, self._clock.seconds * _R0_SHARE)
+        function = r0_function(model, self.free, seconds=seconds) if model.autonomous else None
+        return None if function is None else lambda x: float(function(x)[0])
 
 
 def observations(fit: Fit) -> tuple[Observed, ...]:

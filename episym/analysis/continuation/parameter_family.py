@@ -12,6 +12,7 @@ import sympy as sp
 
 from episym.algebra import budget
 from episym.analysis.equilibria.at_values import find_equilibria
+from episym.analysis.r0.evaluation import r0_function
 from episym.errors import InputError, UndecidedError
 from episym.kernel.system import linear_relations
 from episym.model.model import Internals, Model
@@ -21,7 +22,7 @@ from episym.numerics.codegen import VectorField, positional
 from episym.numerics.continuation.curve import Array, EquilibriumCurves, linearise
 from episym.numerics.continuation.network import Network, explore
 from episym.numerics.lambdify import lambdify
-from episym.structure.reductions import with_needed_signs, without_counters
+from episym.structure.reductions import without_counters
 from episym.structure.study import study
 
 _MARGIN = 1e-12
@@ -204,26 +205,7 @@ class ParameterFamily:
         return []
 
     def r0(self, values: Array) -> Array | None:
-        """R0 for values of the only parameter: NaN where there is no disease-free state; None if it is not derived."""
-        try:
-            with budget.apart(3.0):
-                current = with_needed_signs(self.model)[0]
-                threshold = current.threshold
-                matrix, point = current.matrix(threshold.K), [current.expr(x) for x in threshold.point]
-        except UndecidedError:
-            return None
-        fixed = [
-            e
-            for e in (current.model.expand(x).xreplace(self._numbers) for x in point)
-            if e.free_symbols <= {*self.symbols}
-        ]
-        entries = sp.Tuple(*(current.model.expand(e).xreplace(self._numbers) for e in matrix), *fixed)
-        if not len(matrix) or not entries.free_symbols <= {*self.symbols} or entries.has(sp.zoo, sp.nan):
-            return None
-        with np.errstate(all="ignore"):
-            rows = self._system.compile(entries.xreplace(self._renaming))(0.0, self._system.y, [values])
-        table = np.array([np.broadcast_to(row, values.shape) for row in rows], dtype=float).T
-        valid = np.isfinite(table).all(axis=1) & (table[:, len(matrix) :] >= 0).all(axis=1)
-        radii = np.full(len(values), np.nan)
-        radii[valid] = np.abs(np.linalg.eigvals(table[valid, : len(matrix)].reshape(-1, *matrix.shape))).max(axis=1)
-        return radii
+        """R0 for values of the only parameter: NaN where it does not exist; None if not derived, or always 0."""
+        function = r0_function(self.model, [self.symbols[0].name], seconds=3.0)
+        found = None if function is None else np.broadcast_to(function([values]), values.shape).copy()
+        return found if found is not None and found.any() else None

@@ -1,17 +1,15 @@
 """The next-generation matrix and the basic reproduction number (van den Driessche and Watmough 2002)."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
-from episym.algebra import balls, budget, matrices
+from episym.algebra import budget, matrices
 from episym.algebra.fraction import ZERO, Frac
+from episym.analysis.r0.evaluation import r0_value
 from episym.analysis.r0.formula import formula_of
 from episym.analysis.r0.numerical import as_number
 from episym.analysis.r0.results import NextGeneration, ReproductionNumber, Term
@@ -102,26 +100,6 @@ def _nonnegative(study: Study, fractions: Iterable[Frac]) -> str:
     except (BudgetError, ZeroDivisionError):
         verdicts.add("undecided")
     return next(verdict for verdict in ("refuted", "undecided", "proved") if verdict in verdicts)
-
-
-def r0_value(study: Study) -> float | None:
-    """R0 at the model's values; None if one is missing, or if the disease-free state does not exist there."""
-    ring, threshold = study.ring, study.threshold
-    values = {ring.slot(name.name): study.frac(value) for name, value in study.model.values.items()}
-
-    def number(f: Frac) -> float:
-        value = balls.approximate(ring, ring.substitute(f, values))
-        return math.nan if value.imag else value.real
-
-    with suppress(ZeroDivisionError):
-        if any(number(speed) == 0 for speed in threshold.speeds):
-            return None
-        if all(number(x) >= 0 for x in threshold.point if not ring.symbols(x) - values.keys()):
-            matrix = np.array([[number(f) for f in row] for row in threshold.K])
-            if np.isfinite(matrix).all():
-                closed = number(threshold.r0)
-                return closed if math.isfinite(closed) else float(max(abs(np.linalg.eigvals(matrix))))
-    return None
 
 
 def find_r0(study: Study, assumed: tuple[Relation, ...] = (), *, lazy: bool = False) -> ReproductionNumber:

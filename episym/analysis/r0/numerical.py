@@ -13,6 +13,7 @@ import sympy as sp
 
 from episym.algebra import budget
 from episym.algebra.fraction import ZERO
+from episym.analysis.r0.evaluation import spectral_radius
 from episym.analysis.r0.results import ReproductionNumber
 from episym.analysis.structure import find_disease_free
 from episym.errors import BudgetError, UndecidedError
@@ -155,7 +156,7 @@ def _radius(F: Array, V: Array) -> float:
     if not (np.abs(V) @ np.abs(inverse)).sum(axis=0).max() < _WORST_CONDITION:
         raise UndecidedError(Reason.NO_EXIT, "the infected states empty too slowly for floating point")
     entries = np.flatnonzero(F.any(axis=1))
-    return float(np.abs(np.linalg.eigvals(F[entries] @ inverse[:, entries])).max(initial=0.0))
+    return float(spectral_radius(F[entries] @ inverse[:, entries]))
 
 
 def _value(model: Model, study: Study | None) -> tuple[float, list[int]]:

@@ -10,8 +10,8 @@ import sympy as sp
 
 from episym.algebra import balls, budget
 from episym.algebra.fraction import Frac
+from episym.analysis.r0.evaluation import r0_value
 from episym.analysis.r0.formula import Formula
-from episym.analysis.r0.next_generation import r0_value
 from episym.claims.decide import holds
 from episym.errors import UndecidedError
 from episym.kernel.region import Fact, Region
