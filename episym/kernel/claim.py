@@ -49,6 +49,13 @@ class Claim:
     by: Literal["attractor"] | None = None
     presume: str | None = None  # a hypothesis on the side of 1 that R0 is on, for an R0 that has no formula
 
+    @property
+    def says_disease_free(self) -> bool:
+        """Whether the point is written as disease-free: by that name, or with 0 for each infected state."""
+        if not isinstance(self.at, Mapping):
+            return self.at == "disease-free"
+        return bool(self.infected) and all(self.at[name].strip() == "0" for name in self.infected)
+
 
 _KEYS = {key.name for key in fields(Claim)} - {*_HOLDERS.values()}
 

@@ -16,13 +16,14 @@ from episym.errors import CertificateError, UndecidedError
 from episym.kernel.checker import digest, validate
 from episym.kernel.flow import Confinement
 from episym.kernel.kinds import longrun
-from episym.kernel.rules.table import RULES
+from episym.kernel.rules.table import RULES, apply_rule
 from episym.structure.study import study
 
 SAVED = Path(__file__).parents[1] / "released" / "certificates"
 SIR = "S = m - b*S*I - m*S; I = b*S*I - (g + m)*I"
 SIS = "S = g*I - b*S*I; I = b*S*I - g*I"
 TRIANGLE = "S = g*(N - S - I) - b*S*I; I = b*S*I - n*I"
+PREY = "S = S*(1 - S) - S*I; I = S*I - 2*I"
 # Rosenzweig and MacArthur's model, whose equilibrium (1, 9/5) lies within a limit cycle.
 CYCLE = "S = S*(1 - S/10) - S*I/(1 + S); I = S*I/(1 + S) - I/2"
 
@@ -88,17 +89,63 @@ TRUE = {
     "equilibrium on another level": (SIS, attracts("endemic")),
 }
 
+# The reason for each claim above that is left undecided. The other false ones are refuted, and the true ones proved.
+REASONS = {
+    "wall without a gradient": "unproved",
+    "open wall reached in finite time": "unproved",
+    "open wall and a power": "unproved",
+    "solutions that are not unique": "unproved",
+    "wall that jumps": "unproved",
+    "rate undefined on the wall": "unproved",
+    "undefined case that is not taken": "unproved",
+    "rate that jumps at the wall": "discontinuous",
+    "pole": "unproved",
+    "jump": "ill-posed",
+    "logarithm that is not real": "unproved",
+    "root in a case that is not taken": "unproved",
+    "R0 of another point": "ill-posed",
+    "region without the point": "unproved",
+    "empty region": "unproved",
+    "empty level set": "unproved",
+    "centre": "unbounded",
+    "time starts at zero": "unproved",
+    "and for a function": "unproved",
+    "face that the set does not touch": "unproved",
+    "rate at one point": "unproved",
+    "unstable out of the region": "unproved",
+    "unstable off the simplex": "no-function",
+    "equilibrium on another level": "no-function",
+}
 
-@pytest.mark.parametrize("name", FALSE)
-def test_a_false_claim_is_not_proved(name):
-    text, claim = FALSE[name]
-    assert episym.verify(model(text), claim, budget=2)[0].verdict != "proved"
+
+def outcome(verdict):
+    return verdict.verdict, verdict.reason
 
 
-@pytest.mark.parametrize("name", TRUE)
-def test_a_true_claim_is_not_refuted(name):
-    text, claim = TRUE[name]
-    assert episym.verify(model(text), claim, budget=1)[0].verdict != "refuted"
+@pytest.mark.parametrize("name", FALSE | TRUE)
+def test_a_claim_gets_its_true_verdict_or_none(name):
+    (text, claim), truth = (FALSE | TRUE)[name], "proved" if name in TRUE else "refuted"
+    expected = ("undecided", REASONS[name]) if name in REASONS else (truth, "")
+    assert outcome(episym.verify(model(text), claim, budget=60)[0]) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "claim"),
+    [
+        ("x = x*(1 - x); y = -y", attracts({"x": "1", "y": "0"})),
+        (PREY, attracts({"S": "1", "I": "0.0"})),
+        (PREY, attracts({"S": "1", "I": "c"}, variables=["c"], values={"c": 0})),
+    ],
+)
+def test_an_equilibrium_on_the_boundary_does_not_refute_a_claim_on_positive_solutions(text, claim):
+    (verdict,) = episym.verify(model(text), claim, budget=60)
+    assert "attracts every positive solution" in " ".join(str(verdict).split())
+    assert verdict.verdict == "undecided" and verdict.reason in ("unproved", "no-function")
+
+
+def test_it_refutes_a_claim_on_all_nonnegative_solutions():
+    (verdict,) = episym.verify(model(PREY), attracts({"S": "1", "I": "0"}), budget=60)
+    assert verdict.verdict == "refuted" and "attracts every nonnegative solution" in " ".join(str(verdict).split())
 
 
 @pytest.mark.parametrize(
@@ -160,7 +207,8 @@ def test_floors_and_ceilings(step, sound):
 def test_every_state_is_bounded_and_no_denominator_tends_to_zero():
     planner = planner_for(SIR, attracts("disease-free"))
     assert not succeeds(Confinement(planner.flow, planner).finish)
-    assert episym.well_posedness(model("x = -x*y/(x + y) - x; y = -y"))[-1].verdict != "proved"
+    bounded = episym.well_posedness(model("x = -x*y/(x + y) - x; y = -y"))[-1]
+    assert outcome(bounded) == ("undecided", "singular-limit")
 
 
 def term(of, weight="1", volterra=True):
@@ -255,6 +303,36 @@ def test_steps_on_the_attractor(text, claim, steps, sound):
     assert succeeds(lambda: follow(planner, limit, steps)) == sound
 
 
+@pytest.mark.parametrize(
+    "step",
+    [
+        {},
+        {"rule": ["bound"]},
+        {"rule": "unheard-of"},
+        CEILING,
+        {"rule": "bound"},
+        {**BOUND, "functions": "S"},
+        {**BOUND, "functions": [1]},
+        {**BOUND, "extra": True},
+        {**COMPARE, "strict": 1},
+        {**COMPARE, "matrix": None},
+        {**COMPARE, "states": ["X"]},
+        {**COMPARE, "states": ["I", "I"]},
+        {**PERSIST, "test": "other"},
+        {"rule": "lemma", "that": "b", "sign": "=>"},
+        {**SQUARE, "terms": [{"of": "S"}]},
+        {**SQUARE, "squares": [["1"]]},
+        {**SQUARE, "bases": ["S"], "means": [[["1", [True]]]]},
+    ],
+)
+def test_a_malformed_step_is_refused(step):
+    planner = planner_for(SIR, BELOW)
+    with budget.limit(60):
+        limit = longrun.start(planner.flow, planner, confine(planner))
+        with pytest.raises(CertificateError):
+            apply_rule(limit, step, planner)
+
+
 def test_every_rule_has_a_false_step():
     false = [*(steps[-1] for *_, steps, sound in STEPS if not sound), *(step for step, sound in BOUNDS if not sound)]
     assert {step["rule"] for step in false} == set(RULES)
@@ -321,5 +399,5 @@ def test_a_value_may_not_move():
 
 def test_a_case_that_is_not_taken_adds_no_hypothesis():
     current = study(model("x = piecewise(-x - sqrt(a - 1)*x if a >= 1, x)"))
-    assert decide(current, {"id": "", "kind": "dissipative"}).verdict != "proved"
+    assert outcome(decide(current, {"id": "", "kind": "dissipative"})) == ("undecided", "unproved")
     assert decide(current, {"id": "", "kind": "dissipative", "given": ["a >= 1"]}).verdict == "proved"

@@ -132,7 +132,7 @@ def start(flow: Dynamics, oracle: Oracle, space: Region) -> Limit:
 
 
 def is_disease_free(problem: Problem) -> bool:
-    """Whether the point must attract every nonnegative solution, and not only the positive ones."""
+    """Whether a proof must show that the point attracts every nonnegative solution, and not only positive ones."""
     at, states = problem.stated.at, problem.system.states
     if isinstance(at, str):
         return at == "disease-free"
@@ -241,7 +241,9 @@ def globally_stable(problem: Problem) -> Meaning:
     elif all(mask != ZERO for _, mask in flow.restrictions):
         inner = elsewhere([(f, mask & NONZERO) for f, mask in flow.restrictions], POSITIVE)
         goals.append((Stable(linear, ("jacobian",)), [*smooth, *inner]))
-    for mask in (POSITIVE, NONNEGATIVE) if is_disease_free(problem) else (POSITIVE,):
+    # An equilibrium on the boundary counts only if the statement, as it is printed, is about all nonnegative solutions.
+    boundary = NONNEGATIVE if problem.stated.says_disease_free else POSITIVE
+    for mask in (POSITIVE, boundary) if is_disease_free(problem) else (POSITIVE,):
         same = Sign(matrices.dot(offset, offset), ZERO, ("other-equilibrium", other))
         goals.append((same, elsewhere([*((f, ZERO) for f in system.field), *flow.restrictions], mask)))
     return _on_attractor(flow, goals)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from episym.kernel.claim import Scope, read_claim
 from episym.prover.verdict import Verdict
 from episym.report.proofs import bifurcation, local, longrun, seasons
 from episym.report.proofs import claim_parts as parts
@@ -50,10 +51,8 @@ def _point(verdict: Verdict) -> str:
 
 
 def _attracted(verdict: Verdict) -> str:
-    """Which solutions a globally stable point attracts. `kernel.kinds.longrun.is_disease_free` decides the same."""
-    at, infected = verdict.statement.get("at"), verdict.statement.get("infected", ())
-    free = isinstance(at, Mapping) and infected and all(at[name].strip() == "0" for name in infected)
-    return "_nonnegative" if at == "disease-free" or free else "_positive"
+    """Which solutions a globally stable point attracts."""
+    return "_nonnegative" if read_claim(verdict.statement, Scope()).says_disease_free else "_positive"
 
 
 def _has_no_equation(verdict: Verdict) -> bool:
