@@ -87,6 +87,40 @@ def test_a_false_or_misleading_statement_is_rejected(name, path, value):
     assert not episym.check(changed(name, path, value))
 
 
+@pytest.mark.parametrize(
+    ("name", "key", "value"),
+    [
+        ("r0", "kind", "unheard-of"),
+        ("r0", "value", ["beta/(gamma + mu)"]),
+        ("r0", "at", "disease-free"),
+        ("r0", "given", "beta > 1"),
+        ("r0", "entries", []),
+        ("holds", "at", None),
+        ("invariant", "value", ""),
+        ("stable", "by", "other"),
+        ("unstable", "by", "attractor"),
+    ],
+)
+def test_a_malformed_statement_is_rejected(name, key, value):
+    assert not episym.check(changed(name, ("statement", key), value))
+
+
+@pytest.mark.parametrize(
+    ("presumed", "valid"),
+    [
+        *((text, True) for text in ("R0 < 1", "1 > R0", "R0-1<0", "2*R0 < 2", "1 - R0 > 0")),
+        *((text, False) for text in ("1 < R0", "R0 <= 1", "R0 != 1", "R0 < 2", "-R0 < -1", "0 < R0 < 1", "R0", "")),
+    ],
+)
+def test_a_presumption_is_read_as_a_relation(presumed, valid):
+    assert SAVED["seasonal-dfe-local"]["statement"]["presume"] == "R0 < 1"
+    assert episym.check(changed("seasonal-dfe-local", ("statement", "presume"), presumed)).valid == valid
+
+
+def test_a_presumption_on_a_variable_called_r0_says_nothing_of_the_threshold():
+    assert not episym.check(changed("seasonal-dfe-local", ("statement", "variables"), ["R0"]))
+
+
 def forged(value, given, proof, point):
     statement = {"id": "forged", "kind": "holds", "value": value, "given": given, "variables": [*point]}
     parts = {"statement": statement, "proofs": [proof], "point": point, "symbols": [*point], "atoms": []}

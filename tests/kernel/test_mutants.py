@@ -98,13 +98,13 @@ def mutate(node, rng):
 
 
 @pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim["kind"])
-def test_no_false_claim_is_proved(claim):
+def test_every_false_claim_is_refuted(claim):
     rng, model = random.Random(1), episym.Model(EQUATIONS)
     assert not is_false(EQUATIONS, claim)
     assert episym.verify(model, claim)[0].verdict == "proved"
     false = [mutant for mutant in (mutate(claim, rng) for _ in range(5)) if is_false(EQUATIONS, mutant)]
     assert false
-    assert [mutant for mutant in false if episym.verify(model, mutant, budget=2)[0].verdict == "proved"] == []
+    assert [mutant for mutant in false if episym.verify(model, mutant, budget=60)[0].verdict != "refuted"] == []
 
 
 @pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim["kind"])

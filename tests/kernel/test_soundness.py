@@ -13,7 +13,12 @@ LOGISTIC = {"x": "r*x*(1 - x/K)"}
 
 
 def decide(equations, kind, *, model=None, **claim):
-    return episym.verify(episym.Model(equations, **(model or {})), [{"kind": kind, **claim}], budget=4)[0]
+    return episym.verify(episym.Model(equations, **(model or {})), [{"kind": kind, **claim}], budget=60)[0]
+
+
+def why_undecided(verdict):
+    assert verdict.verdict == "undecided"
+    return verdict.reason
 
 
 def sealed(certificate, **changes):
@@ -56,7 +61,7 @@ def rejects(certificate):
     ],
 )
 def test_a_case_not_taken_or_a_power_does_not_narrow_a_relation(relation, given):
-    assert episym.prove(relation, given=given, budget=2).verdict != "proved"
+    assert why_undecided(episym.prove(relation, given=given, budget=60)) == "unproved"
 
 
 def test_cases_and_powers_that_are_defined_everywhere_still_serve():
@@ -73,15 +78,18 @@ def test_a_power_does_not_hide_an_endemic_point(proofs):
 
 def test_a_maximum_is_not_settled_by_a_sign_that_the_claim_lifts():
     given = ["a >= -1", "a != 0", "max(a, 0) + 1 >= 1"]
-    assert decide({"x": "-max(a, 0)*x"}, "holds", value="a > 0", given=given).verdict != "proved"
+    assert why_undecided(decide({"x": "-max(a, 0)*x"}, "holds", value="a > 0", given=given)) == "unproved"
 
 
 def test_values_are_real():
-    assert decide(LOGISTIC, "holds", value="z^2 >= 0", variables=["z"], values={"z": "2j"}).verdict != "proved"
+    assert (
+        why_undecided(decide(LOGISTIC, "holds", value="z^2 >= 0", variables=["z"], values={"z": "2j"}))
+        == "contradiction"
+    )
 
 
 def test_the_field_is_real_at_the_point():
-    assert decide({"x": "-(x + 1)*(1 + log(x)^2)"}, "stable", at={"x": "-1"}).verdict != "proved"
+    assert why_undecided(decide({"x": "-(x + 1)*(1 + log(x)^2)"}, "stable", at={"x": "-1"})) == "contradiction"
 
 
 @pytest.mark.parametrize("kind", ["r0", "holds", "stable", "equilibrium"])
@@ -93,19 +101,19 @@ def test_values_that_contradict_the_assumptions(kind, values):
 
 
 def test_a_rounded_point_does_not_choose_the_parameters():
-    assert decide(LOGISTIC, "stable", at={"x": "100.0"}).verdict != "proved"
-    assert decide({"x": "a - x"}, "holds", at={"x": "1.0"}, value="a < 2").verdict != "proved"
+    assert why_undecided(decide(LOGISTIC, "stable", at={"x": "100.0"})) == "unproved"
+    assert why_undecided(decide({"x": "a - x"}, "holds", at={"x": "1.0"}, value="a < 2")) == "unproved"
     assert decide(LOGISTIC, "stable", at={"x": "33.3"}, values={"r": 1, "K": "100/3"}).verdict == "proved"
     assert decide(LOGISTIC, "unstable", at={"x": "33.3"}, values={"r": 1, "K": "100/3"}).verdict == "refuted"
 
 
 def test_a_hypothesis_does_not_move_a_rounded_point():
-    assert decide({"x": "5 - x"}, "equilibrium", at={"x": "1.0"}, given=["x == 5"]).verdict != "proved"
+    assert why_undecided(decide({"x": "5 - x"}, "equilibrium", at={"x": "1.0"}, given=["x == 5"])) == "unproved"
 
 
 def test_a_neighbour_within_the_rounding_does_not_refute():
     assert decide({"x": "x*(1/20 - x)"}, "unstable", at={"x": "0.0"}).verdict == "proved"
-    assert decide({"x": "(x - 21/20)*(53/50 - x)"}, "stable", at={"x": "1.1"}).verdict != "refuted"
+    assert why_undecided(decide({"x": "(x - 21/20)*(53/50 - x)"}, "stable", at={"x": "1.1"})) == "rejected"
 
 
 def test_a_witness_does_not_move_a_rounded_point():
@@ -140,8 +148,8 @@ def test_a_point_on_a_curve_of_equilibria_is_not_stable(equations, claim):
 
 
 def test_a_zero_eigenvalue_alone_does_not_refute_stability():
-    assert decide({"x": "-x^3"}, "stable", at={"x": "0"}).verdict == "undecided"
-    assert decide({"x": "-x^3", "y": "x - y"}, "stable", at={"x": "0", "y": "0"}).verdict == "undecided"
+    assert why_undecided(decide({"x": "-x^3"}, "stable", at={"x": "0"})) == "unproved"
+    assert why_undecided(decide({"x": "-x^3", "y": "x - y"}, "stable", at={"x": "0", "y": "0"})) == "unproved"
     assert decide(SIS, "stable", at="endemic").verdict == "proved"
 
 
@@ -197,10 +205,10 @@ def test_a_tangent_is_taken_at_a_real_number():
 
 
 def test_a_derivative_is_not_read_from_one_case_at_a_joint():
-    assert episym.prove("diff(piecewise(0 if x == 0, x), x) == 0", given="x == 0").verdict != "proved"
+    assert why_undecided(episym.prove("diff(piecewise(0 if x == 0, x), x) == 0", given="x == 0")) == "unproved"
     assert episym.prove("diff(piecewise(x^2 if x > 1, x), x) > 2", given="x > 1").verdict == "proved"
 
 
 def test_a_point_of_a_field_that_vanishes_everywhere_is_not_stable():
-    assert decide({"x": "-a*x"}, "stable", at={"x": 0}, values={"a": 0}).verdict != "proved"
-    assert decide({"x": "-a*x"}, "stable", at={"x": 0}, given=["a >= 0"]).verdict != "proved"
+    assert decide({"x": "-a*x"}, "stable", at={"x": 0}, values={"a": 0}).verdict == "refuted"
+    assert decide({"x": "-a*x"}, "stable", at={"x": 0}, given=["a >= 0"]).verdict == "refuted"

@@ -1,5 +1,6 @@
 """The formulas that the proofs of global results print are recomputed here with SymPy alone."""
 
+import json
 import random
 import re
 from functools import cache
@@ -10,6 +11,7 @@ import sympy as sp
 import episym
 from episym.algebra import budget
 from episym.model.grammar import parse
+from episym.prover.verdict import Verdict
 from episym.report.document import Chain, Document, Notation, Ref, dot, walk
 from episym.report.json_data import verdict_payload
 from episym.report.language import LANGUAGES, Phrases
@@ -111,6 +113,12 @@ def test_a_proof_without_a_function_offers_none():
     assert "lyapunov_function" not in verdict_payload(theorem("triangle", "endemic"))
     verdict = theorem("waning", "endemic")
     assert sp.expand(parse(verdict_payload(verdict)["lyapunov_function"]) - verdict.lyapunov_function) == 0
+
+
+def test_the_function_is_read_from_the_certificate_alone():
+    verdict = theorem("waning", "endemic")
+    bare = Verdict(verdict.id, verdict.kind, "proved", {}, certificate=json.loads(json.dumps(verdict.certificate)))
+    assert bare.lyapunov_function == verdict.lyapunov_function is not None
 
 
 def test_the_plane_is_told_with_its_region_and_its_divergence():

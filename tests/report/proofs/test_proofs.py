@@ -1,8 +1,9 @@
 """What a narrated proof prints must be true, so the printed formulas are recomputed here with SymPy alone."""
 
+import time
 from dataclasses import replace
 from functools import cache
-from itertools import product
+from itertools import count, product
 
 import pytest
 import sympy as sp
@@ -155,6 +156,18 @@ def test_new_variables_avoid_the_models_names():
 
 def test_a_proof_out_of_time_is_brief_and_not_dropped():
     assert "certificate" in text(argument(proved("stable"), EN, seconds=1e-9))
+
+
+def test_a_proof_is_told_alike_however_fast_the_clock_runs(monkeypatch):
+    certificate, hours = proved("stable").certificate, count(step=3600)
+    story = narrate(certificate, seconds=9)
+    monkeypatch.setattr(time, "monotonic", lambda: next(hours))
+    assert narrate(certificate, seconds=8) == story
+
+
+def test_the_side_of_r0_is_read_as_a_relation():
+    first, second = (decide({**TRUE["free"], "given": [given]}) for given in ("R0 < 1", "1 > R0"))
+    assert text(argument(first, EN)) == text(argument(second, EN))
 
 
 def test_a_refutation_names_the_entry_and_gives_both_values():
