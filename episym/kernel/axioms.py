@@ -69,7 +69,7 @@ def tangent_line(ring: Ring, slot: int, c: Frac, r: Frac) -> list[Fact]:
 
 
 def tangent_at(region: Region, slot: int, other: int) -> list[Fact]:
-    """An exponential lies above, and a logarithm below, its tangent at the point that another of either kind names.
+    """exp lies above its tangents, and log below. The point of tangency is on the graph of the atom `other`.
 
     The sine and the cosine of one angle lie on the unit circle.
     """
@@ -79,14 +79,14 @@ def tangent_at(region: Region, slot: int, other: int) -> list[Fact]:
     if not {atom.kind, second.kind} <= {"exp", "log"} or not axioms(region, other):
         return []
     x, a = atom.args[0], second.args[0]
-    if atom.kind != second.kind:  # the other is the inverse function, so it names the same point the other way round
+    if atom.kind != second.kind:  # the graph of the inverse function has the same point, with its axes swapped
         a, z = z, a
     gap = y - z - z * (x - a) if atom.kind == "exp" else z + x / a - 1 - y
     return [(gap, POSITIVE if region.shows(region.pull(x - a), NONZERO) else NONNEGATIVE)]
 
 
 def _log(region: Region, poly: Frac) -> Frac:
-    """The logarithm of a positive polynomial, with exponentials and radicals undone."""
+    """The logarithm of a positive polynomial, with log(exp(x)) = x and log(x^(1/n)) = log(x)/n."""
     ring, slot = region.ring, min(poly.slots)
     if poly == Frac.variable(slot) and ring.kind(slot) == "exp":
         return ring.atoms[slot].args[0]

@@ -23,7 +23,7 @@ def properties(region: Region, atom: Atom) -> list[Fact]:
 
 
 def comparisons(region: Region, atom: Atom) -> list[Comparison]:
-    """What is known at the atom's argument. At zero, a comparison with the values at one can make a sign strict."""
+    """What is known of the function at the atom's argument. For f(0), the facts at 1 are added: they may be strict."""
     return [fact for a in (atom.args[0], *([] if atom.args[0] else [ONE])) for fact in _at(region, atom.label, a)]
 
 
@@ -65,7 +65,7 @@ def concrete(ring: Ring, f: Frac, formulas: Mapping[str, Frac]) -> Frac:
 
 
 def requirements(ring: Ring, formulas: Mapping[str, Frac]) -> list[tuple[Fact, Fact]]:
-    """What makes the formulas fit: each is a fact on the argument, and a fact that must then hold."""
+    """When the formulas are smooth and have the declared properties, as pairs of a hypothesis on x and a fact."""
     x, inside = ring[ARGUMENT], ring.ordered(*formulas.values())
     atoms = [ring.atoms[slot] for slot in inside if slot in ring.atoms]
     smooth = [(f.bottom, NONZERO) for f in (*formulas.values(), *(arg for atom in atoms for arg in atom.args))]

@@ -131,7 +131,7 @@ class Spectrum:
     label: tuple[Any, ...] = field(default=("rounded-eigenvalues",), compare=False)
 
     def close(self, region: Region, step: Step | None, codec: Codec) -> None:
-        """The matrix must be made of numbers, or depend on one variable that an equation pins down."""
+        """The matrix must be made of numbers, or depend on one variable that is a root of a known polynomial."""
         ring, matrix = region.ring, matrices.apply(region.pull, self.matrix)
         exact, points = [region.pull(value) for value in self.exact], [Region(ring)]
         if slots := ring.symbols(*matrices.entries(matrix), *exact):

@@ -1,4 +1,7 @@
-"""Periodic functions of the time, and their exact means."""
+"""Periodic functions of the time, and their exact means.
+
+A clock is a sine, a cosine or a floor whose argument is linear in the time. Its speed is the slope of that argument.
+"""
 
 import math
 from functools import reduce
@@ -26,7 +29,7 @@ def _unsupported(what: str) -> UndecidedError:
 
 
 def _clocks(ring: Ring, *fractions: Frac) -> dict[int, Frac]:
-    """The sines, cosines and floors whose arguments are linear in the time, with the speed of each."""
+    """The slot and the speed of each clock."""
     t = ring.slot("t")
     slots = [
         s for s in ring.ordered(*fractions) if ring.kind(s) in ("sin", "cos", "floor") and timed(ring, Frac.variable(s))
@@ -37,7 +40,7 @@ def _clocks(ring: Ring, *fractions: Frac) -> dict[int, Frac]:
 
 
 def _multiples(ring: Ring, clocks: dict[int, Frac]) -> dict[int, int]:
-    """How many turns each clock makes in their common period."""
+    """How many of its own periods each clock completes in their common period."""
     turns = {s: speed if ring.kind(s) == "floor" else speed / (ring.apply("pi") * 2) for s, speed in clocks.items()}
     ratios = {slot: speed / next(iter(turns.values())) for slot, speed in turns.items()}
     if any(ratio.slots for ratio in ratios.values()):
@@ -47,7 +50,7 @@ def _multiples(ring: Ring, clocks: dict[int, Frac]) -> dict[int, int]:
 
 
 def speeds(ring: Ring, *fractions: Frac) -> list[Frac]:
-    """How fast the clocks run. A mean is right only where none stands still."""
+    """The speeds of the clocks. The formula for a mean holds only where none of them is zero."""
     return list(dict.fromkeys(_clocks(ring, *fractions).values()))
 
 

@@ -96,7 +96,7 @@ def stated(region: Region, slot: int, step: Step, codec: Codec) -> list[Fact]:
 
 
 def _is_real(region: Region, f: Frac) -> bool:
-    """An identity among complex roots must not become a fact on real variables."""
+    """Whether all roots and logarithms in `f` are evidently real. Only then may f = 0 be assumed of real variables."""
     ring = region.ring
     roots = [ring.atoms[slot] for slot in ring.within(f) if ring.kind(slot) in ("radical", "root", "log")]
     return all(atom.kind != "root" and region.shows(region.pull(atom.args[0]), POSITIVE) for atom in roots)

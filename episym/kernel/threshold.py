@@ -27,7 +27,7 @@ class Threshold:
     """Checks the choices on `region`, a set of parameters, and derives R0 from them."""
 
     def __init__(self, system: System, region: Region, choices: Mapping[str, Any], oracle: Oracle) -> None:
-        self.seasonal, self.exact = not system.autonomous, True  # whether the radius for the mean F and V is R0
+        self.seasonal, self.exact = not system.autonomous, True  # exact: R0 is that of the mean F and V
         if self.seasonal:
             seasons.require_steady(system)
         self.system, self.choices = system, choices

@@ -137,7 +137,7 @@ class NullVectors:
 
 
 def _require_freedom(problem: Problem, slot: int) -> None:
-    """The hypotheses are about parameters, and the conservation laws last while the one in `slot` varies."""
+    """The hypotheses must concern only parameters, and the conservation laws must hold as the one in `slot` varies."""
     system, ring = problem.system, problem.ring
     given = [r for text in problem.stated.given for r in system.relations(text)]
     named = ring.within(*(system.convert(r.lhs - r.rhs) for r in given)).intersection(system.slots)

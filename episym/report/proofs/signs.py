@@ -77,7 +77,7 @@ class Teller:
     def __init__(self, story: told.Narrative, say: Phrases, earlier: Mapping[str, Ref] | None = None) -> None:
         self.story, self.say, self.earlier = story, say, earlier or {}
         self._described: set[sp.Basic] = set()
-        self._depth = -1  # of sums within sums, whose parts need names of their own
+        self._depth = -1  # how deeply sums are nested: each level names its parts with one more prime
 
     @property
     def r0(self) -> Formula:
@@ -145,7 +145,7 @@ class Teller:
         return [*blocks, *(self.sign(o, name) for name, o in named if len(easy) < 2 or not o.immediate)]
 
     def routine(self, obligations: Sequence[told.Obligation]) -> list[Any]:
-        """The proofs of side conditions, leaving out those that a glance at the formula settles."""
+        """The proofs of side conditions, except those whose sign is evident from the printed formula."""
 
         def glance(o: told.Obligation) -> bool:
             return o.immediate and not o.ending.known and not symbols_in(o.ending.form) & self.story.large.keys()

@@ -30,7 +30,7 @@ _OPTIONAL = ("r0", "endemic-local-any")  # statements that an analysis may lack
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """Readers of JSON differ on a repeated key, so one could show a statement that was not checked."""
+    """Refuse a repeated key. JSON parsers keep different copies, so a viewer could show an unchecked statement."""
     table: dict[str, Any] = {}
     for key, value in pairs:
         if key in table:

@@ -70,7 +70,7 @@ class FlowNarrator:
         return self.forms(self.pull(f))
 
     def spread(self, f: Frac) -> sp.Expr:
-        """As a sum with one term for each product of states, unless a sum of states divides it."""
+        """As a sum with one term for each product of states, unless its denominator has a sum of states."""
         f = self.pull(f)
         if not f or f.size > 60 or any(e < 0 and p.size > 1 and self.system.varies(p) for p, e in f.factors()[1]):
             return self.forms(f)

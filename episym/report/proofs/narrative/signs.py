@@ -130,7 +130,7 @@ class Narrator:
         return replace(head, steps=self._needed(head, steps) if isinstance(goal, Sign) else tuple(steps))
 
     def _needed(self, head: told.Obligation, steps: Sequence[Any]) -> tuple[Any, ...]:
-        """The steps, less the changes of variables whose new variable plays no part in what follows."""
+        """The steps, without those changes of variables whose new variable is never used."""
         kept: list[Any] = []
         used = self.show.mentioned(head.ending)
         for step in reversed(steps):
@@ -212,7 +212,7 @@ class Narrator:
         return after
 
     def _properties(self, region: Region, slot: int, earlier: Sequence[Any]) -> list[told.Properties]:
-        """What follows from a function's properties, less what the `earlier` steps have said."""
+        """What follows from a function's properties, without what the `earlier` steps have already stated."""
         said = {r for step in earlier if isinstance(step, told.Properties) for _, facts in step.facts for r in facts}
         found: dict[str, tuple[Relation, ...]] = {}
         for why, left, right, mask in comparisons(region, region.ring.atoms[slot]):
