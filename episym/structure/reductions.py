@@ -1,7 +1,8 @@
 """Models derived from the user's before it is analysed."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
+from typing import TypeVar
 
 import sympy as sp
 
@@ -11,10 +12,12 @@ from episym.errors import InputError, UndecidedError
 from episym.kernel.region import Fact
 from episym.kernel.signs import NONZERO, POSITIVE
 from episym.kernel.steps import Sign, UnprovedError
-from episym.model.model import Internals, Model
+from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.structure.context import relation
 from episym.structure.study import Study, study
+
+T = TypeVar("T")
 
 _MOST_ASSUMED = 8
 
@@ -52,24 +55,58 @@ def _missing(current: Study, error: UnprovedError) -> Fact | None:
     return (poly if current.gauge(poly) > 0 else -poly), POSITIVE
 
 
+def _unread(reads: Mapping[T, Iterable[T]], needed: Collection[T] = ()) -> list[T]:
+    """The states that are not `needed` and that no rate depends on, apart from the rates of other such states."""
+    kept = set(reads)
+    while idle := kept.difference(needed, *(reads[state] for state in kept)):
+        kept -= idle
+    return [state for state in reads if state not in kept]
+
+
+def unread_states(rates: Mapping[sp.Expr, sp.Expr]) -> list[sp.Expr]:
+    """The states that feed nothing back. Numerical analyses leave them all out, since they need not come to rest."""
+    return _unread({state: rate.free_symbols for state, rate in rates.items()})
+
+
 def accumulators(current: Study) -> list[sp.Expr]:
-    """States such as cumulative deaths: no equation depends on them, and no conservation law includes them."""
+    """The states that feed nothing back and that no theorem needs, such as cumulative deaths.
+
+    Theorems need the infected states, and those in a conservation law or an assumption.
+    """
     system, model = current.system, current.model
-    used = current.ring.within(*system.field).union(current.infected)
-    named = set().union(*(model.expand(side).free_symbols for r in model.assumptions for side in (r.lhs, r.rhs)))
-    idle = [i for i in system.slots if i not in used and not any(law[i] for law in current.laws)]
-    found = [model.states[i] for i in idle if model.states[i] not in named]
-    return found if len(found) < len(model.states) else []
+    named = set().union(*(model.expand(relation).free_symbols for relation in model.assumptions))
+    needed = [i for i in system.slots if model.states[i] in named or any(law[i] for law in current.laws)]
+    idle = _unread({i: current.ring.within(f) for i, f in enumerate(system.field)}, [*needed, *current.infected])
+    return [model.states[i] for i in idle] if len(idle) < len(model.states) else []
 
 
-def without(model: Model, states: list[sp.Expr]) -> Model:
-    """The model without states that feed nothing back."""
+def without(model: Model, states: Collection[sp.Expr]) -> Model:
+    """The model without states that feed nothing back, and without whatever it says about them."""
     if not states:
         return model
-    define = {k: v for k, v in model.definitions.items() if model.expand(v).free_symbols.isdisjoint(states)}
-    point = model.disease_free and {k: v for k, v in model.disease_free.items() if k not in states}
-    equations = {state: expr for state, expr in model.equations.items() if state not in states}
-    return model.replace(equations=equations, define=define, disease_free=point)
+    gone = {*states, *(name for name, value in model.definitions.items() if model.expand(value).has(*states))}
+
+    def kept(table: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+        return {key: value for key, value in table.items() if key not in gone and gone.isdisjoint(value.free_symbols)}
+
+    def rates(table: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+        """A rate may mention a state that cancels out, as C does in N - C for N = S + I + C. Any value will do."""
+        ones = dict.fromkeys(states, sp.S.One)
+        return {x: model.expand(f).xreplace(ones) if f.has(*gone) else f for x, f in table.items() if x not in gone}
+
+    equations, define = rates(model.equations), kept(model.definitions)
+    names = sp.Tuple(*equations, *equations.values(), *define.values()).free_symbols
+    events = [(e.time, {key: value for key, value in kept(e.changes).items() if key in names}) for e in model.events]
+    return model.replace(
+        equations=equations,
+        define=define,
+        assume=[relation for relation in model.assumptions if gone.isdisjoint(relation.free_symbols)],
+        infected=model.infected and ([state for state in model.infected if state not in gone] or None),
+        new_infections=rates(model.new_infections),
+        disease_free=model.disease_free and kept(model.disease_free),
+        initial=kept(model.initial),
+        events=[(time, changes) for time, changes in events if changes],
+    )
 
 
 def proportions(current: Study) -> Model | None:
@@ -104,43 +141,3 @@ def proportions(current: Study) -> Model | None:
         values={name: value for name, value in model.values.items() if name in kept},
         name=model.name,
     )
-
-
-def without_counters(model: Model) -> Model:
-    """The model without the states that no rate depends on. They only accumulate, and never come to rest."""
-    rates = dict(zip(model.states, model.field, strict=True))
-    while idle := rates.keys() - sp.Tuple(*rates.values()).free_symbols:
-        rates = {state: rate for state, rate in rates.items() if state not in idle}
-    if len(rates) == len(model.states):
-        return model
-    if not rates:
-        raise InputError("No rate depends on a state, so the model has no equilibria to follow.")
-
-    def kept(table: Mapping[sp.Expr, sp.Expr] | None) -> dict[sp.Expr, sp.Expr] | None:
-        return {state: model.expand(e).xreplace(gone) for state, e in (table or {}).items() if state in rates} or None
-
-    known = sp.Tuple(*rates.values(), *model.initial.values(), *(model.disease_free or {}).values()).free_symbols
-    gone = {p: value for p, value in model.values.items() if p not in known}
-    relations = [model.expand(relation) for relation in model.assumptions]
-    used = sp.Tuple(*rates.values()).free_symbols
-    return model.replace(
-        equations=rates,
-        define=None,
-        assume=[relation for relation in relations if relation.free_symbols <= used],
-        infected=[state for state in model.infected or () if state in rates] or None,
-        new_infections=kept(model.new_infections),
-        disease_free=kept(model.disease_free),
-        initial=kept(
-            {
-                state: e.xreplace({p: v for p, v in model.values.items() if p not in used})
-                for state, e in model.initial.items()
-            }
-        ),
-        values={p: e for p, e in _written(model, used).items() if p in used},
-    )
-
-
-def _written(model: Model, free: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
-    """The values as written, in terms of the parameters `free`."""
-    fixed = {p: value for p, value in model.values.items() if p not in free}
-    return {p: model.expand(e).xreplace(fixed) for p, e in Internals(model).numbers.written_values.items()}

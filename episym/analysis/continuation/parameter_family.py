@@ -22,7 +22,7 @@ from episym.numerics.codegen import VectorField, positional
 from episym.numerics.continuation.curve import Array, EquilibriumCurves, linearise
 from episym.numerics.continuation.network import Network, explore
 from episym.numerics.lambdify import lambdify
-from episym.structure.reductions import without_counters
+from episym.structure.reductions import unread_states, without
 from episym.structure.study import study
 
 _MARGIN = 1e-12
@@ -92,15 +92,19 @@ class ParameterFamily:
         self.spans, self.symbols = spans, [span.symbol for span in spans]
         self._check_ranges(model)
         self._limits = [(self._widened(model, s, s.low, -1), self._widened(model, s, s.high, 1)) for s in spans]
-        self.model = model = without_counters(model)
+        idle = unread_states(dict(zip(model.states, model.field, strict=True)))
+        if len(idle) == len(model.states):
+            raise InputError("No rate depends on a state, so the model has no equilibria to follow.")
+        self.model = model = without(model, idle)
         self.gaps: set[str] = set()
-        if unused := [symbol for symbol in self.symbols if symbol not in model.parameters]:
-            raise InputError(f"{unused[0]} only affects states that accumulate, not the equilibria. Choose another.")
-        self._at([span.samples(3)[0] for span in spans]).require_values()
         written = {
             p: model.expand(e) for p, e in Internals(model).numbers.written_values.items() if p not in self.symbols
         }
         self._numbers = resolve(written, "values")
+        used = sp.Tuple(*model.field, *model.initial.values(), *(model.disease_free or {}).values())
+        if idle and (unused := [s for s in self.symbols if not used.xreplace(self._numbers).has(s)]):
+            raise InputError(f"{unused[0]} only affects states that accumulate, not the equilibria. Choose another.")
+        self._at([span.samples(3)[0] for span in spans]).require_values()
         y, p = positional("y", len(model.states)), positional("p", len(spans))
         self._renaming = dict(zip((*model.states, *self.symbols), (*y, *p), strict=True))
         field = [rate.xreplace(self._numbers) for rate in model.field]

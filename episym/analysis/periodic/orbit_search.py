@@ -20,6 +20,7 @@ from episym.numerics.integrators.backends import Array, Options
 from episym.numerics.lambdify import lambdify, system_of
 from episym.numerics.periodic.shooting import Loop, Shooting
 from episym.status import Reason
+from episym.structure.reductions import unread_states
 from episym.structure.study import study
 
 _ROUGH = Options(1e-7, 200_000)
@@ -66,7 +67,8 @@ def _decaying(rates: dict[sp.Expr, sp.Expr]) -> set[sp.Expr]:
 class OrbitSearch:
     """A plain model without its cumulative states, ready for shooting.
 
-    Each forcing g(t) becomes (1 - s) mean(g) + s g(t). The last parameter is s, which is 1 but in a continuation.
+    Each forcing g(t) becomes (1 - s) mean(g) + s g(t). The last parameter is s. It is 1, except while a solution
+    is followed from the averaged model to the forced one.
     """
 
     def __init__(self, model: Model) -> None:
@@ -79,8 +81,8 @@ class OrbitSearch:
             )
         self.cut_short = False
         self.period = None if model.autonomous else period_of(model)
-        while idle := rates.keys() - sp.Tuple(*rates.values()).free_symbols:
-            rates = {x: rate for x, rate in rates.items() if x not in idle}
+        for state in unread_states(rates):
+            del rates[state]
         if not rates:
             raise UndecidedError(Reason.NO_ORBIT, "No periodic solution was found: no rate depends on a state.")
         self.states, kept = tuple(rates), [model.states.index(x) for x in rates]
@@ -195,7 +197,7 @@ class OrbitSearch:
         return loop if reached == 1 else None
 
     def _returns(self, x: Array, period: float, multiple: int, each: int) -> Iterator[Loop]:
-        """The stretches of a long simulation that come nearest to closing: of all, and of its early parts."""
+        """The stretches of a long simulation that come nearest to closing, overall and within its first periods."""
         turns = _TURNS + 4 * multiple
         rows = self._run(x, np.linspace(0, turns * period, turns * each + 1))
         if len(rows) <= (multiple + 1) * each:
