@@ -17,7 +17,7 @@ from episym.kernel.signs import NONZERO, POSITIVE
 from episym.kernel.system import linear_relations
 from episym.status import Reason
 from episym.structure.solving.enclosures import Located, real_solutions
-from episym.structure.solving.faces import faces, on_face, with_forces
+from episym.structure.solving.faces import faces, on_face, solve_on_faces, with_forces
 from episym.structure.solving.triangular import Component, Solver
 from episym.structure.study import Study
 
@@ -46,7 +46,7 @@ class ExactCurve:
 
 
 class ExactDiagram:
-    """The model at its values, but for the parameter in `slot`. Use it at a precision of `located.BITS`.
+    """The model at its values, except for the parameter in `slot`. Use it at a precision of `enclosures.BITS`.
 
     `complete` stays true while nothing is left out.
     """
@@ -104,29 +104,35 @@ class ExactDiagram:
         facts += [(self.ring.substitute(f.bottom, coordinates), NONZERO) for f in self.field]
         return ExactCurve(coordinates, [self.slot], [], [*facts, *self._allowed])
 
-    def endemic(self) -> Iterator[ExactCurve]:
+    def endemic(self) -> list[ExactCurve]:
         """The branches on which the infected states are positive and the others are not negative."""
-        ring, levels = self.ring, self._levels()
-        plane = self.study.region.without(self.study.region.facts)
-        for zero in faces(plane, [*self.field, *levels], self.states, self._sign):
-            if not {*zero}.isdisjoint(self.study.infected):
+        levels, plane = self._levels(), self.study.region.without(self.study.region.facts)
+        everything = faces(plane, [*self.field, *levels], self.states, self._sign)
+        zeros = [zero for zero in everything if {*zero}.isdisjoint(self.study.infected)]
+        found, obstacle = solve_on_faces(zeros, lambda zero: self._on_face(zero, levels))
+        if obstacle and not found:
+            raise obstacle
+        self.complete = self.complete and obstacle is None
+        return found
+
+    def _on_face(self, zero: list[int], levels: list[Frac]) -> Iterator[ExactCurve]:
+        ring = self.ring
+        unknowns = [i for i in self.states if i not in zero]
+        rows = [[on_face(ring, self.numbers(p.value), zero) for p in row] for row in self.study.structure.pieces]
+        equations, forces = with_forces(ring, rows, unknowns, self._sign)
+        equations += [Frac.variable(slot) - force for slot, force in forces.items()]
+        facts = [(Frac.variable(slot), POSITIVE) for slot in (*unknowns, *forces)]
+        facts += [*((total(row).bottom, NONZERO) for row in rows), *self._allowed]
+        equations += [on_face(ring, f, zero) for f in levels]
+        for part in self._solve(equations, [*unknowns, *forces, self.slot], [*forces, self.slot]):
+            if len(part.free) != len(part.equations) + 1 or len(part.free) > 2:
+                self.complete = self.complete and any(self._sign(part.value(i)) < 0 for i in unknowns)
                 continue
-            unknowns = [i for i in self.states if i not in zero]
-            rows = [[on_face(ring, self.numbers(p.value), zero) for p in row] for row in self.study.structure.pieces]
-            equations, forces = with_forces(ring, rows, unknowns, self._sign)
-            equations += [Frac.variable(slot) - force for slot, force in forces.items()]
-            facts = [(Frac.variable(slot), POSITIVE) for slot in (*unknowns, *forces)]
-            facts += [*((total(row).bottom, NONZERO) for row in rows), *self._allowed]
-            equations += [on_face(ring, f, zero) for f in levels]
-            for part in self._solve(equations, [*unknowns, *forces, self.slot], [*forces, self.slot]):
-                if len(part.free) != len(part.equations) + 1 or len(part.free) > 2:
-                    self.complete = self.complete and any(self._sign(part.value(i)) < 0 for i in unknowns)
-                    continue
-                with suppress(ZeroDivisionError):
-                    pulled = [(f.substitute(part.values), mask) for f, mask in facts]
-                    coordinates = {i: ZERO if i in zero else part.value(i) for i in (*self.states, self.slot)}
-                    nonzero = [(f, NONZERO) for f in part.nonzero]
-                    yield ExactCurve(coordinates, part.free, part.equations, [*pulled, *nonzero])
+            with suppress(ZeroDivisionError):
+                pulled = [(f.substitute(part.values), mask) for f, mask in facts]
+                coordinates = {i: ZERO if i in zero else part.value(i) for i in (*self.states, self.slot)}
+                nonzero = [(f, NONZERO) for f in part.nonzero]
+                yield ExactCurve(coordinates, part.free, part.equations, [*pulled, *nonzero])
 
     def zeros(self, branch: ExactCurve, f: Frac) -> Iterator[Located]:
         """The isolated points of the branch at which a function of its free variables vanishes."""

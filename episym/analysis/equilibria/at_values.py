@@ -23,7 +23,7 @@ from episym.model.model import Model
 from episym.status import Reason
 from episym.structure.solving import newton
 from episym.structure.solving.enclosures import BITS, Located, real_solutions, spectrum
-from episym.structure.solving.faces import faces, on_face, with_forces
+from episym.structure.solving.faces import faces, on_face, solve_on_faces, with_forces
 from episym.structure.solving.triangular import Component, Solver
 from episym.structure.study import Study, study
 
@@ -102,7 +102,6 @@ class _Census:
             return sides.pop() if len(sides) == 1 else 0
 
         everything: list[list[int]] = []
-        found: list[_Found] = []
         try:
             with budget.limit(budget.remaining() / 3):
                 for zero in faces(plane, [*self.field, *self.levels], self.states, sign):
@@ -110,13 +109,8 @@ class _Census:
         except BudgetError:
             self.complete = False
             everything += [zero for zero in (self.study.infected, []) if zero not in everything]
-        for k, zero in enumerate(everything):
-            try:
-                with budget.limit(0.85 * budget.remaining() / math.sqrt(len(everything) - k)):
-                    for item in self._on_face(zero):
-                        found.append(item)
-            except UndecidedError:
-                self.complete = False
+        found, obstacle = solve_on_faces(everything, self._on_face, 0.85)
+        self.complete = self.complete and obstacle is None
         with budget.apart(max(budget.remaining(), 2.0)):
             return self._merged(found)
 

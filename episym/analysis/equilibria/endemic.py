@@ -19,7 +19,7 @@ from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.status import Reason
 from episym.structure.reductions import accumulators, with_needed_signs, without
-from episym.structure.solving.faces import faces, on_face, with_forces
+from episym.structure.solving.faces import faces, on_face, solve_on_faces, with_forces
 from episym.structure.solving.linear_stages import abbreviated, by_forces, condense
 from episym.structure.solving.triangular import Component, Solver
 from episym.structure.study import Study, study
@@ -38,22 +38,25 @@ class _Derivation:
         infected, swap = self.study.infected, self.study.swap
         states, equations = self.system.slots, [*self.system.field, *self.notation.levels]
         everything = faces(self.signs.region, equations, states, lambda f: self.signs.of(f, states))
-        tasks = [(zero, False) for zero in sorted(everything, key=len) if not set(infected) <= set(zero)]
-        paired = bool(swap) and ([], False) in tasks
-        if paired:
-            tasks = [([], True), *tasks[1:], tasks[0]]
+        zeros = [zero for zero in sorted(everything, key=len) if not set(infected) <= set(zero)]
         found: list[Family] = []
-        obstacle = None
-        for k, (zero, symmetric) in enumerate(tasks):
-            seconds = budget.remaining() * (1.0 if symmetric else 1 / math.sqrt(len(tasks) - k))
-            try:
-                with budget.limit(budget.share(_ASYMMETRIC_SHARE) if paired and found and not zero else seconds):
-                    for family in self._on_face(zero, symmetric):
-                        found.append(family)
-            except UndecidedError as error:
-                obstacle, self.complete = obstacle or error, False
-        if obstacle and not found:
-            raise obstacle
+        obstacles: list[UndecidedError] = []
+
+        def solve(some: list[list[int]], *, symmetric: bool = False) -> None:
+            families, obstacle = solve_on_faces(some, lambda zero: self._on_face(zero, symmetric))
+            found.extend(families)
+            obstacles.extend([obstacle] if obstacle else [])
+
+        if swap and [] in zeros:  # two equal patches: the interior with equal states first, and with unequal ones last
+            solve([[]], symmetric=True)
+            solve(zeros[1:])
+            with budget.limit(budget.share(_ASYMMETRIC_SHARE) if found else math.inf):
+                solve([[]])
+        else:
+            solve(zeros)
+        if obstacles and not found:
+            raise obstacles[0]
+        self.complete = self.complete and not obstacles
         return found
 
     def _on_face(self, zero: list[int], symmetric: bool) -> Iterator[Family]:

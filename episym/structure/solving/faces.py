@@ -1,13 +1,18 @@
 """The faces of the orthant on which equilibria can lie, and the equations on each."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from typing import TypeVar
 
 from episym.algebra import budget
 from episym.algebra.fraction import ONE, ZERO, Frac, total
 from episym.algebra.ring import Ring
+from episym.errors import UndecidedError
 from episym.kernel.region import Region
 from episym.kernel.signs import NONNEGATIVE, NONZERO, POSITIVE
+
+T = TypeVar("T")
 
 
 def on_face(ring: Ring, f: Frac, zero: Sequence[int]) -> Frac:
@@ -56,6 +61,25 @@ def faces(
         yield from explore(rates, zero, depth + 1)
 
     return explore(list(equations), [], 0)
+
+
+def solve_on_faces(
+    zeros: Sequence[list[int]], solve: Callable[[list[int]], Iterable[T]], share: float = 1.0
+) -> tuple[list[T], UndecidedError | None]:
+    """What `solve` yields on each face, and the first error that stopped it on one. The other faces are still solved.
+
+    Most faces are quick, so each of the last n gets more than an equal part: `share`/sqrt(n) of the budget left.
+    """
+    found: list[T] = []
+    obstacle = None
+    for k, zero in enumerate(zeros):
+        try:
+            with budget.limit(share * budget.remaining() / math.sqrt(len(zeros) - k)):
+                for item in solve(zero):
+                    found.append(item)
+        except UndecidedError as error:
+            obstacle = obstacle or error
+    return found, obstacle
 
 
 def with_forces(
