@@ -90,29 +90,38 @@ def test_the_imperfect_vaccine_has_a_backward_example():
     assert endemic_count(model, found.example) == 1
 
 
+@pytest.mark.parametrize(("model", "parameter", "given"), [(SIR, "beta", []), (CONVEX, "b", ["q > 1/2"])])
+def test_a_false_direction_is_refuted(model, parameter, given):
+    assert verdict(model, "backward", parameter, given=given).verdict == "refuted"
+
+
 @pytest.mark.parametrize(
-    ("model", "value", "parameter", "rest"),
+    ("model", "parameter", "given"), [(CONVEX, "b", ["q <= 1"]), (STRAINS, "a", []), (STRAINS, "a", ["b == h"])]
+)
+def test_a_direction_is_undecided_where_a_condition_of_the_theorem_can_fail(model, parameter, given):
+    """The coefficient a vanishes at q = 1, and the other strain need not be below its threshold."""
+    assert verdict(model, "forward", parameter, given=given).verdict == "undecided"
+
+
+@pytest.mark.parametrize(
+    ("model", "reason", "parameter", "rest"),
     [
-        (SIR, "backward", "beta", {}),
-        (SIR, "forward", "mu", {}),
-        (CONVEX, "forward", "b", {"given": ["q <= 1"]}),
-        (CONVEX, "backward", "b", {"given": ["q > 1/2"]}),
-        (STRAINS, "forward", "a", {}),
-        (STRAINS, "forward", "a", {"given": ["b == h"]}),
-        (episym.load("two_city_susceptibles_travel"), "forward", "beta", {}),
+        (SIR, "no-crossing", "mu", {}),
+        (episym.load("two_city_susceptibles_travel"), "not-simple", "beta", {}),
         # The total is conserved only at d = 0, so there is no level set on which d varies.
         (
             Model({"S": "g*I - b*S*I", "I": "b*S*I - (g + d)*I"}, disease_free={"S": 1}, assume=["d >= 0"]),
-            "forward",
+            "not-simple",
             "d",
             {"values": {"d": 0}},
         ),
         # R0 = b/g does not depend on m, although it seems to if the disease-free state is held at 1.
-        (Model({"S": "1 - m*S - b*m*S*I", "I": "b*m*S*I - g*I"}), "forward", "m", {"values": {"m": 1}}),
+        (Model({"S": "1 - m*S - b*m*S*I", "I": "b*m*S*I - g*I"}), "no-crossing", "m", {"values": {"m": 1}}),
     ],
 )
-def test_a_false_direction_is_not_proved(model, value, parameter, rest):
-    assert verdict(model, value, parameter, **rest).verdict != "proved"
+def test_a_direction_is_undecided_where_the_theorem_does_not_apply(model, reason, parameter, rest):
+    found = verdict(model, "forward", parameter, **rest)
+    assert (found.verdict, found.reason) == ("undecided", reason)
 
 
 def test_a_hypothesis_on_a_state_refutes_nothing():

@@ -99,10 +99,13 @@ def test_means_do_not_stand_in_for_r0(run):
         run(Model(SEI, values={"mu": 1}))
 
 
+def test_a_false_mean_is_refuted():
+    assert episym.verify(sir("2 + cos(t)"), {"id": "x", "kind": "r0", "value": "3/g"})[0].verdict == "refuted"
+
+
 @pytest.mark.parametrize(
     ("rate", "value", "extra"),
     [
-        ("2 + cos(t)", "3/g", {}),
         ("2 + cos(S*t)", "2/g", {}),
         ("2 + cos(w*t)", "2/g", {"values": {"w": "0"}}),
         ("1 + (piecewise(1 if mod(t, 1) < 1/2, 0) - 1/3)*mod(t, 1)^2", "(1 + 1/48 - 3/32)/g", {}),
@@ -110,20 +113,22 @@ def test_means_do_not_stand_in_for_r0(run):
         ("piecewise(2 if (mod(t, 1) - 1/2)/(mod(t, 1) + 1 - 9/8) < 0, 1)", "3/(2*g)", {}),
     ],
 )
-def test_false_means_are_not_proved(rate, value, extra):
+def test_a_false_mean_is_undecided_where_the_true_one_is_not_derived(rate, value, extra):
     model = sir(rate, assume=["w >= 0"] if "w*" in rate else [])
-    assert episym.verify(model, {"id": "x", "kind": "r0", "value": value, **extra})[0].verdict != "proved"
+    (found,) = episym.verify(model, {"id": "x", "kind": "r0", "value": value, **extra})
+    assert (found.verdict, found.reason) == ("undecided", "no-disease-free" if extra else "periodic")
 
 
 @pytest.mark.parametrize("kind", ["stable", "globally_stable"])
-def test_stability_by_the_mean_is_not_proved(kind):
+def test_stability_by_the_mean_is_undecided(kind):
     """The disease-free state is unstable, although the averaged R0 is below 1."""
     model = Model(
         {"S": "1 - S", "E": "4*(1 + cos(t))*S*I - 3*E", "I": "4*(1 + cos(t))*E - 5.5*I"},
         infected=["E", "I"],
     )
     assert episym.r0(model).value > 1 > episym.r0(model).averaged
-    assert episym.verify(model, {"id": "x", "kind": kind, "at": "disease-free"})[0].verdict != "proved"
+    (found,) = episym.verify(model, {"id": "x", "kind": kind, "at": "disease-free"})
+    assert (found.verdict, found.reason) == ("undecided", "periodic")
 
 
 @pytest.fixture(scope="module")
