@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from episym.report.document import Chain, Equations, Formula, Inline, Notation, Paragraph, chain, flatten
+from episym.model.model import Model
+from episym.report.document import Chain, Emphasis, Equations, Formula, Inline, Notation, Paragraph, chain, flatten
 from episym.report.formulas.latex import all_names, latex
 from episym.report.formulas.measure import width
 from episym.report.formulas.ordering import name_of
 from episym.report.formulas.page_width import LINE, is_huge, side_by_side
 from episym.report.language import Phrases
+from episym.report.relations import joined
 
 if TYPE_CHECKING:
     from episym.analysis.continuation.regimes import Regime
@@ -100,3 +102,28 @@ def regime_words(regime: "Regime", say: Phrases) -> list[str]:
     counts = say.word("regimes.counts").format(endemic=regime.endemic, stable=regime.stable_endemic)
     words.append(counts if regime.endemic else say.word("regimes.no_endemic"))
     return words + [say.word(f"regimes.{key}") for key in ("bistable", "oscillatory") if getattr(regime, key)]
+
+
+def written_last(model: Model) -> list[sp.Expr]:
+    """The `states` of a model's `Document`: the definitions that depend on states, and then the states."""
+    return [*(name for name in model.definitions if model.expand(name).has(*model.states)), *model.states]
+
+
+def equalities(values: Mapping[Any, Any]) -> list[Chain]:
+    """name = value, for each entry."""
+    return [chain(name, "=", value) for name, value in values.items()]
+
+
+def rate_equations(rates: Mapping[sp.Expr, sp.Expr]) -> list[Chain]:
+    """dx/dt = rate, for each state."""
+    return [chain(Notation(r"\frac{d#1}{dt}", [state], "#1'"), "=", rate) for state, rate in rates.items()]
+
+
+def status(key: str, say: Phrases) -> Emphasis:
+    """A verdict, such as "proved", in bold."""
+    return Emphasis(say(f"checks.status.{key}"), strong=True)
+
+
+def assumed(result: Any, say: Phrases) -> Paragraph | None:
+    """The sentence that gives the hypotheses which a result adds to the model's, if there are any."""
+    return say("split.assumed", relations=joined(result.assumed)) if result is not None and result.assumed else None

@@ -50,13 +50,12 @@ def to_latex(item: Any, /, *, lang: str = "en", standalone: bool | None = None) 
 
 def _plot(result: Any, lang: str) -> str:
     """The figure of a result that has one, as SVG."""
-    view = view_of(result)
-    if view.figure() is None:
+    if (figure := view_of(result).figure) is None:
         return ""
     # Matplotlib is slow to import, and most reports do without it.
     from episym.report.render.html_plots import result_svg
 
-    return result_svg(result, lang=lang, **view.figure_in_report)
+    return result_svg(result, lang=lang, **figure.in_report)
 
 
 def write_result(result: Any, path: str | os.PathLike[str], lang: str) -> Written:

@@ -3,23 +3,20 @@
 To show a new kind of result, write a subclass of `View` in `sections/`, and give it a line in `VIEWS`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import sympy as sp
 
 from episym.errors import InputError
+from episym.model.model import Model
 from episym.report.document import Document, Inline, Section
 from episym.report.language import Phrases
-from episym.report.prose import Glossary
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from episym.report.prose import Glossary, written_last
 
 R = TypeVar("R")
-Drawing: TypeAlias = Callable[..., "Axes"]
 
 # The name of a result's class, and its view in `sections/`. Both are text, so that showing one result loads no other.
 VIEWS = {
@@ -60,6 +57,18 @@ VIEWS = {
 
 
 @dataclass(frozen=True)
+class Plot:
+    """The figure of a result. It is named and not imported, since Matplotlib is slow to load."""
+
+    module: str
+    """The module of `plots/` whose function `plot(result, *series, ax, **options)` draws it."""
+    made_by: str
+    """The public function that returns the result, for the error that lists what can be drawn."""
+    in_report: Mapping[str, Any] = field(default_factory=dict)
+    """The options with which an HTML report draws it."""
+
+
+@dataclass(frozen=True)
 class View(Generic[R]):
     """One result as a reader sees it. Most views define `article`, and whichever of the rest they need.
 
@@ -76,10 +85,7 @@ class View(Generic[R]):
     """The phrase that titles a report of its own, or is the subtitle under a model's name."""
     standalone: ClassVar[bool] = False
     """Whether `to_latex` gives a whole article by default, rather than a fragment."""
-    made_by: ClassVar[str] = ""
-    """For a result with a figure: the public function that returns it, which the errors of `plot` name."""
-    figure_in_report: ClassVar[Mapping[str, Any]] = {}
-    """The options of the figure that an HTML report shows."""
+    figure: ClassVar[Plot | None] = None
 
     def article(self, say: Phrases) -> list[Any]:
         """The blocks of a report."""
@@ -104,21 +110,17 @@ class View(Generic[R]):
         """What `--json` prints."""
         return None
 
-    def figure(self) -> Drawing | None:
-        """The function `plot(result, *series, ax, **options)`. Import it here: Matplotlib is slow to load."""
+    def model(self) -> Model | None:
+        """The model, if the document is about it as a whole. It gives the title, and the defaults below."""
         return None
 
-    def model_name(self) -> str:
-        """The name that titles the document, if there is one."""
-        return ""
-
     def is_seasonal(self) -> bool:
-        """Whether the model depends on the time. The phrases under `seasonal` then replace their namesakes."""
-        return False
+        """Whether the model depends on the time. The phrases under `seasonal` then replace those of the same key."""
+        return (model := self.model()) is not None and not model.autonomous
 
     def states(self) -> list[sp.Expr]:
         """The symbols that are written last in a product."""
-        return []
+        return [] if (model := self.model()) is None else written_last(model)
 
     def variables(self) -> list[sp.Expr]:
         """The symbols in whose falling powers a polynomial is written."""
@@ -146,7 +148,8 @@ def json_of(result: Any) -> Any:
 def document_of(result: Any, lang: str = "en", *, brief: bool = False) -> Document:
     """The report of a result, or with `brief` its summary."""
     view = view_of(result)
-    say, name = Phrases(lang, seasonal=view.is_seasonal()), view.model_name()
+    say, model = Phrases(lang, seasonal=view.is_seasonal()), view.model()
+    name = "" if model is None else model.name
     title: Inline = name or (None if brief else say(view.topic or "summary.untitled"))
     subtitle = say(view.topic) if view.topic and name and not brief else None
     blocks = view.summary(say) if brief else view.article(say)

@@ -11,10 +11,11 @@ from episym.model.model import Model
 from episym.report.document import Document, Notation
 from episym.report.flow_diagram.layout import label_size, lay_out, trace
 from episym.report.language import Phrases
+from episym.report.prose import written_last
 from episym.report.render.files import compile_latex
 from episym.report.render.latex import render_latex
 from episym.report.render.text import render_text
-from episym.report.sections.model import model_section, written_last
+from episym.report.sections.model import model_section
 
 
 def routes(model):

@@ -43,7 +43,9 @@ def test_a_view_is_of_the_class_it_is_listed_for(name):
     assert shown.__name__ == name
     assert view.article is not View.article or not issubclass(shown, Result)
     assert {view.heading, view.topic} <= {"", *table("en")}
-    assert (view.made_by in episym.__all__) == (view.figure is not View.figure)
+    if view.figure:
+        assert view.figure.made_by in episym.__all__
+        assert callable(import_module(f"episym.report.plots.{view.figure.module}").plot)
 
 
 def test_the_json_of_every_result_is_strict():

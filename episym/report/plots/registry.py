@@ -1,6 +1,7 @@
 """`plot`: finds the figure of a result, and checks the options against it."""
 
 from collections.abc import Mapping
+from importlib import import_module
 from inspect import signature
 from typing import Any
 
@@ -9,17 +10,15 @@ from matplotlib.axes import Axes
 from episym.errors import InputError
 from episym.model.names import suggestion
 from episym.report.language import table
-from episym.report.views import VIEWS, Drawing, view_class, view_of
+from episym.report.views import VIEWS, view_class, view_of
 
 
-def _figure(result: Any) -> Drawing:
-    if draw := view_of(result).figure():
-        return draw
+def _module(result: Any) -> str:
+    if figure := view_of(result).figure:
+        return figure.module
     if isinstance(result, Mapping) and not type(result).__module__.startswith("episym."):
-        from episym.report.plots.scenarios import plot
-
-        return plot
-    sources = " or ".join(view.made_by for view in map(view_class, VIEWS) if view.made_by)
+        return "scenarios"
+    sources = " or ".join(view.figure.made_by for view in map(view_class, VIEWS) if view.figure)
     raise InputError(f"plot cannot draw a {type(result).__name__}. Pass the result of {sources}.")
 
 
@@ -30,7 +29,7 @@ def plot(result: Any, /, *series: Any, ax: Axes | None = None, lang: str = "en",
     vertical axis logarithmic. A mapping from labels to simulations compares them. Elasticities are drawn as ranked
     bars. A sweep is drawn as `kind="bands"`, or as a `"map"` or the `"prcc"` of one `summary`.
     """
-    kind, draw = type(result), _figure(result)
+    kind, draw = type(result), import_module(f"episym.report.plots.{_module(result)}").plot
     table(lang)
     parameters = signature(draw).parameters.values()
     known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]

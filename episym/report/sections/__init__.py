@@ -1,1 +1,1 @@
-"""The sections of a report, each a function from results to a part of the document tree."""
+"""One view for each kind of result, as listed in `report.views`, and the sections that they write."""

@@ -6,15 +6,16 @@ from typing import Any
 
 import sympy as sp
 
-from episym.report.document import Emphasis, Equations, Items, Notation, Paragraph, Ref, Section, Table, chain
+from episym.model.model import Model
+from episym.report.document import Equations, Items, Paragraph, Ref, Section, Table
 from episym.report.json_data import as_data, as_texts
 from episym.report.language import Phrases
 from episym.report.proofs.statement import headline
-from episym.report.prose import Glossary, coordinates, reason, sentences
+from episym.report.prose import Glossary, assumed, coordinates, rate_equations, reason, sentences, status
 from episym.report.relations import joined
 from episym.report.sections.misprints import misprint_blocks, misprint_line
-from episym.report.sections.model import model_section, written_last
-from episym.report.sections.r0 import assumed, formula_blocks, value
+from episym.report.sections.model import model_section
+from episym.report.sections.r0 import formula_blocks, value
 from episym.report.sections.structure import structure_section
 from episym.report.sections.theorems import grouped, theorems_section
 from episym.report.sections.verdicts import outcome
@@ -38,7 +39,7 @@ def _parts(
 
 def _linked_table(analysis: Analysis, say: Phrases, scope: str) -> Table:
     labels = {verdict.id: scope + group[0].id for group in grouped(analysis.theorems) for verdict in group}
-    r0 = Emphasis(say(f"checks.status.{analysis.r0.verdict}"), strong=True)
+    r0 = status(analysis.r0.verdict, say)
     rows = [[say("summary.r0"), r0, Ref(scope + "r0")]]
     rows += [[headline(v, say), outcome(v, say, explained=True), Ref(labels[v.id])] for v in analysis.theorems]
     return Table([say("summary.statement"), say("summary.verdict"), say("summary.see")], rows)
@@ -75,7 +76,7 @@ def _sections(analysis: Analysis, say: Phrases, scope: str) -> list[Any]:
 
 def _proportions(shares: Analysis, say: Phrases) -> Section:
     model = shares.model
-    rows = [chain(Notation(r"\frac{d#1}{dt}", [state], "#1'"), "=", rate) for state, rate in model.equations.items()]
+    rows = rate_equations(model.equations)
     blocks = [say("shares.intro"), Equations(rows, end=","), say("shares.region", relations=joined(model.assumptions))]
     return Section(say("shares.title"), [blocks, _sections(shares, say, _SHARES)])
 
@@ -157,14 +158,11 @@ class AnalysisView(View[Analysis]):
             "warnings": [misprint_line(found, analysis.model) for found in analysis.misprints],
         }
 
-    def model_name(self) -> str:
-        return self.result.model.name
-
-    def is_seasonal(self) -> bool:
-        return not self.result.model.autonomous
+    def model(self) -> Model:
+        return self.result.model
 
     def states(self) -> list[sp.Expr]:
-        return [*written_last(self.result.model), *view_of(self.result.proportions).states()]
+        return [*super().states(), *view_of(self.result.proportions).states()]
 
     def variables(self) -> list[sp.Expr]:
         parts = _parts(self._shown(), (*_BEFORE_THEOREMS, *_AFTER_THEOREMS, "proportions"))

@@ -14,7 +14,7 @@ from episym.report.language import Phrases
 from episym.report.proofs.bifurcation import CURVATURE, products
 from episym.report.proofs.claim_parts import monic
 from episym.report.proofs.statement import reason
-from episym.report.prose import R0, Glossary, coordinates, packed, sentences, stop, where
+from episym.report.prose import R0, Glossary, coordinates, equalities, packed, sentences, stop, where
 from episym.report.relations import joined
 from episym.report.sections.verdicts import verdict_block
 from episym.report.views import View
@@ -42,7 +42,7 @@ def _direction(found: Bifurcation, say: Phrases) -> list[Any]:
                 direction=say(f"statement.direction.{found.direction}"),
             )
         ]
-    example = [chain(name, "=", value) for name, value in (found.example or {}).items()]
+    example = equalities(found.example or {})
     return [
         [say("bifurcation.separated"), Equations([found.condition], end=",")] if found.condition else None,
         sentences(
@@ -198,7 +198,7 @@ class HopfView(View[Hopf]):
         terms = {"zero": chain(minor, "=", 0), "positive": positive, "slope": chain(slope, "!=", 0)}
         parts: list[Any] = [say("hopf.criterion", polynomial=monic(found.order, "c", "z"), **terms)]
         if point := {state: value for state, value in (found.point or {}).items() if state != value}:
-            rows = [chain(state, "=", value) for state, value in point.items()]
+            rows = equalities(point)
             rows += [] if found.equation is None else [chain(found.equation, "=", 0)]
             parts += [say("hopf.equilibrium"), _named(rows, found.names, say, glossary)]
         elif found.equation is not None:
@@ -222,7 +222,7 @@ class SotomayorView(View[Sotomayor]):
 
     def summary(self, say: Phrases) -> list[Any]:
         found = self.result
-        values = [chain(name, "=", value) for name, value in found.values.items()]
+        values = equalities(found.values)
         opening = [
             sentences(say("statement.assume", hypotheses=values) if values else None, say("sotomayor.point")),
             coordinates(found.point, say, mark="*"),

@@ -11,22 +11,18 @@ from episym.report.json_data import as_data
 from episym.report.language import Phrases
 from episym.report.proofs.functions import chosen_functions
 from episym.report.proofs.statement import statement
-from episym.report.prose import R0, packed, sentences
+from episym.report.prose import R0, equalities, packed, rate_equations, sentences
 from episym.report.relations import joined
 from episym.report.views import View
 from episym.status import Status
 from episym.theorems.certificates.check import Check, Setting
 
 
-def _rows(table: Mapping[sp.Symbol, sp.Expr]) -> list[Any]:
-    return [chain(name, "=", value) for name, value in table.items()]
-
-
 def _model(setting: Setting, say: Phrases) -> list[Any]:
-    rates = [chain(Notation(r"\frac{d#1}{dt}", [x], "#1'"), "=", rate) for x, rate in setting.equations.items()]
+    rates = rate_equations(setting.equations)
     return [
         [say("certified.model"), Equations(rates)] if rates else None,
-        [say("word.where"), Equations(_rows(setting.definitions))] if setting.definitions else None,
+        [say("word.where"), Equations(equalities(setting.definitions))] if setting.definitions else None,
         sentences(
             say("model.assumed", relations=joined(setting.assumptions)) if setting.assumptions else None,
             say("function.properties", relations=setting.properties) if setting.properties else None,
@@ -42,7 +38,7 @@ def _threshold(setting: Setting, say: Phrases) -> list[Any]:
     terms = [chain(Notation(r"\mathcal{F}_{#1}", [x], "F[#1]"), "=", f) for x, f in setting.new_infections.items()]
     return [
         sentences(say("model.infected", states=infected, count=len(infected)), say("certified.disease_free")),
-        packed(_rows(setting.disease_free), ""),
+        packed(equalities(setting.disease_free), ""),
         say("certified.new_infections"),
         Equations(terms),
         # A spectral radius without a closed form is known only by its name.
@@ -90,7 +86,7 @@ class CheckView(View[Check]):
             statement(verdict, say),
             _scope(claim, setting, say),
             chosen_functions(setting.formulas, say),
-            say(f"certified.point.{result.verdict}", values=_rows(setting.point)) if setting.point else None,
+            say(f"certified.point.{result.verdict}", values=equalities(setting.point)) if setting.point else None,
         ]
 
     def json(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from episym.report.document import Table
 from episym.report.json_data import as_number
 from episym.report.language import Phrases
 from episym.report.prose import R0, regime_words, sentences
-from episym.report.views import Drawing, View
+from episym.report.views import Plot, View
 
 
 def _stable_ranges(branch: Branch) -> list[tuple[float, float]]:
@@ -30,7 +30,7 @@ def _gaps(gaps: Sequence[str], say: Phrases) -> Any:
 
 
 class BifurcationDiagramView(View[BifurcationDiagram]):
-    made_by = "bifurcate"
+    figure = Plot("bifurcation", made_by="bifurcate")
 
     def article(self, say: Phrases) -> list[Any]:
         diagram = self.result
@@ -90,14 +90,9 @@ class BifurcationDiagramView(View[BifurcationDiagram]):
             "gaps": result.gaps,
         }
 
-    def figure(self) -> Drawing:
-        from episym.report.plots.bifurcation import plot
-
-        return plot
-
 
 class RegimeMapView(View[RegimeMap]):
-    made_by = "regimes"
+    figure = Plot("regimes", made_by="regimes")
 
     def article(self, say: Phrases) -> list[Any]:
         result = self.result
@@ -120,8 +115,3 @@ class RegimeMapView(View[RegimeMap]):
             **{name: getattr(result, name).tolist() for name in ("x", "y", "index")},
             "gaps": result.gaps,
         }
-
-    def figure(self) -> Drawing:
-        from episym.report.plots.regimes import plot
-
-        return plot

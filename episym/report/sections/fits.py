@@ -14,7 +14,7 @@ from episym.report.document import Emphasis, Inline, Items, Notation, Paragraph,
 from episym.report.json_data import as_number
 from episym.report.language import Phrases
 from episym.report.prose import R0, sentences
-from episym.report.views import Drawing, View
+from episym.report.views import Plot, View
 
 _MOST_FIXED = 16
 _R2 = Notation("R^2", text="R^2")
@@ -75,7 +75,8 @@ def _lists(table: Mapping[str, Any]) -> dict[str, list[float | None]]:
 
 
 class FitView(View[Fit]):
-    topic, made_by, figure_in_report = "fit.title", "fit", {"forecast": 0}
+    topic = "fit.title"
+    figure = Plot("fits", made_by="fit", in_report={"forecast": 0})
 
     def article(self, say: Phrases) -> list[Any]:
         fit = self.result
@@ -109,14 +110,10 @@ class FitView(View[Fit]):
             "residuals": _lists(fit.residuals),
         }
 
-    def figure(self) -> Drawing:
-        from episym.report.plots.fits import plot
-
-        return plot
-
 
 class PeriodFitsView(View[PeriodFits]):
-    topic, made_by, figure_in_report = "fit.title", "fit_periods", {"forecast": 0}
+    topic = "fit.title"
+    figure = Plot("fits", made_by="fit_periods", in_report={"forecast": 0})
 
     def article(self, say: Phrases) -> list[Any]:
         return [say("fit.periods"), [FitView(fit).article(say) for fit in self.result.fits]]
@@ -125,11 +122,6 @@ class PeriodFitsView(View[PeriodFits]):
         periods = [FitView(fit).json() for fit in self.result.fits]
         latest = {key: periods[-1][key] for key in ("estimates", "intervals", "r0")}
         return {**latest, "rss": self.result.rss, "warnings": self.result.warnings, "periods": periods}
-
-    def figure(self) -> Drawing:
-        from episym.report.plots.fits import plot
-
-        return plot
 
 
 class ComparisonView(View[Comparison]):

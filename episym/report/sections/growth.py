@@ -7,7 +7,7 @@ import sympy as sp
 from episym.analysis.growth import GrowthRate, LogisticPeak
 from episym.report.document import Chain, Equations, Notation, chain, display
 from episym.report.language import Phrases
-from episym.report.prose import sentences
+from episym.report.prose import assumed, sentences
 from episym.report.relations import joined
 from episym.report.views import View
 
@@ -40,7 +40,7 @@ class GrowthRateView(View[GrowthRate]):
                 else say("growth.if_positive")
                 if valued and result.value is None
                 else None,
-                say("split.assumed", relations=joined(result.assumed)) if result.assumed else None,
+                assumed(result, say),
             ),
         ]
 

@@ -14,7 +14,7 @@ from episym.model.model import Model
 from episym.report.document import Chain, Equations, Formula, Notation, Paragraph, Ref, Section, Table, chain
 from episym.report.flow_diagram.layout import lay_out
 from episym.report.language import Phrases
-from episym.report.prose import sentences
+from episym.report.prose import rate_equations, sentences
 from episym.report.relations import joined
 from episym.report.views import View
 
@@ -33,16 +33,11 @@ def number(value: sp.Expr) -> Formula:
     return chain(value, "~", value.evalf(15))
 
 
-def written_last(model: Model) -> list[sp.Expr]:
-    """The `states` of a model's `Document`: the definitions that depend on states, and then the states."""
-    return [*(name for name in model.definitions if model.expand(name).has(*model.states)), *model.states]
-
-
 def _equations(model: Model, say: Phrases) -> list[Any]:
     used = set().union(*(expr.free_symbols for expr in model.equations.values()))
     for name, value in reversed(list(model.definitions.items())):
         used |= value.free_symbols if name in used else set()
-    rows = [chain(Notation(r"\frac{d#1}{dt}", [state], "#1'"), "=", expr) for state, expr in model.equations.items()]
+    rows = rate_equations(model.equations)
     needed, others = (
         [chain(name, "=", value) for name, value in model.definitions.items() if (name in used) == wanted]
         for wanted in (True, False)
@@ -126,8 +121,5 @@ class ModelView(View[Model]):
     def summary(self, say: Phrases) -> list[Any]:
         return [_equations(self.result, say), sentences(*_assumptions(self.result, say))]
 
-    def model_name(self) -> str:
-        return self.result.name
-
-    def states(self) -> list[sp.Expr]:
-        return written_last(self.result)
+    def model(self) -> Model:
+        return self.result

@@ -11,7 +11,7 @@ from episym.report.document import Table
 from episym.report.json_data import as_data
 from episym.report.language import Phrases
 from episym.report.prose import sentences
-from episym.report.views import Drawing, View
+from episym.report.views import Plot, View
 
 
 def _multiplier(z: complex, largest: float) -> str:
@@ -22,7 +22,7 @@ def _multiplier(z: complex, largest: float) -> str:
 
 
 class OrbitView(View[Orbit]):
-    made_by = "orbit"
+    figure = Plot("orbit", made_by="orbit")
 
     def article(self, say: Phrases) -> list[Any]:
         orbit = self.result
@@ -54,14 +54,9 @@ class OrbitView(View[Orbit]):
             "multiple": orbit.multiple,
         }
 
-    def figure(self) -> Drawing:
-        from episym.report.plots.orbit import plot
-
-        return plot
-
 
 class StroboscopicView(View[Stroboscopic]):
-    made_by = "stroboscopic"
+    figure = Plot("stroboscopic", made_by="stroboscopic")
 
     def article(self, say: Phrases) -> list[Any]:
         result = self.result
@@ -87,8 +82,3 @@ class StroboscopicView(View[Stroboscopic]):
                 str(x): [row.tolist() if np.isfinite(row).all() else None for row in result[x]] for x in result.states
             },
         }
-
-    def figure(self) -> Drawing:
-        from episym.report.plots.stroboscopic import plot
-
-        return plot

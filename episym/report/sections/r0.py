@@ -12,8 +12,7 @@ from episym.report.formulas.page_width import fresh_names
 from episym.report.json_data import as_number, as_text, as_texts
 from episym.report.language import Phrases
 from episym.report.proofs.seasons import averaging
-from episym.report.prose import R0, Glossary, packed, reason, sentences, stop, where
-from episym.report.relations import joined
+from episym.report.prose import R0, Glossary, assumed, packed, reason, sentences, stop, where
 from episym.report.views import View, view_of
 
 # In bold, since V and K are often a model's own names.
@@ -43,11 +42,6 @@ def _checks(split: NextGeneration, say: Phrases) -> list[Any]:
             say("checks.marginal") if "marginal" in split.checks.values() else None,
         ),
     ]
-
-
-def assumed(split: NextGeneration | None, say: Phrases) -> Any:
-    """The sentence that gives the hypotheses added to the model's, if there are any."""
-    return say("split.assumed", relations=joined(split.assumed)) if split and split.assumed else None
 
 
 def _root_variable(r0: ReproductionNumber) -> sp.Symbol:

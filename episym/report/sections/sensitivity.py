@@ -9,9 +9,9 @@ from episym.prover.verdict import Verdict
 from episym.report.document import Chain, Equations, Inline, Notation, Paragraph, Section, Table, chain, display
 from episym.report.json_data import as_data, as_texts
 from episym.report.language import Phrases
-from episym.report.prose import R0, Glossary, packed, reason, sentences, stop, where
+from episym.report.prose import R0, Glossary, assumed, equalities, packed, reason, sentences, stop, where
 from episym.report.relations import joined
-from episym.report.views import Drawing, View, json_of
+from episym.report.views import Plot, View, json_of
 
 _DEFINITION = Notation(r"(p/\mathcal{R}_0)\,\partial\mathcal{R}_0/\partial p", text="(p/R0) dR0/dp")
 
@@ -26,12 +26,8 @@ def _sign(sign: str, proofs: tuple[Verdict, ...], say: Phrases) -> Inline:
 
 
 def _witnesses(proofs: tuple[Verdict, ...], say: Phrases) -> Any:
-    up, down = ([chain(p, "=", x) for p, x in (proof.witness or {}).items()] for proof in proofs)
+    up, down = (equalities(proof.witness or {}) for proof in proofs)
     return say("control.witnesses", up=up, down=down)
-
-
-def _assumed(result: Elasticities | CriticalValue | Impact, say: Phrases) -> Any:
-    return say("split.assumed", relations=joined(result.assumed)) if result.assumed else None
 
 
 def _formulas(items: tuple[Elasticity, ...], say: Phrases, glossary: Glossary) -> list[Any]:
@@ -127,26 +123,21 @@ class ElasticityView(View[Elasticity]):
 
 
 class ElasticitiesView(View[Elasticities]):
-    made_by = "elasticities"
+    figure = Plot("ranking", made_by="elasticities")
 
     def article(self, say: Phrases) -> list[Any]:
-        return [_elasticities(self.result, say, self.glossary, brief=False), _assumed(self.result, say)]
+        return [_elasticities(self.result, say, self.glossary, brief=False), assumed(self.result, say)]
 
     def summary(self, say: Phrases) -> list[Any]:
-        return [_elasticities(self.result, say, self.glossary, brief=True), _assumed(self.result, say)]
+        return [_elasticities(self.result, say, self.glossary, brief=True), assumed(self.result, say)]
 
     def json(self) -> dict[str, Any]:
         return {"elasticities": [*map(json_of, self.result)], "absent": as_data(self.result.absent)}
 
-    def figure(self) -> Drawing:
-        from episym.report.plots.ranking import plot
-
-        return plot
-
 
 class CriticalValueView(View[CriticalValue]):
     def article(self, say: Phrases) -> list[Any]:
-        return [_critical(self.result, say, self.glossary), _assumed(self.result, say)]
+        return [_critical(self.result, say, self.glossary), assumed(self.result, say)]
 
     def json(self) -> dict[str, Any]:
         found = self.result
@@ -158,7 +149,7 @@ class CriticalValueView(View[CriticalValue]):
 class ImpactView(View[Impact]):
     def article(self, say: Phrases) -> list[Any]:
         result = self.result
-        settings = [chain(p, "=", x) for p, x in result.without.items()]
+        settings = equalities(result.without)
         names = self.glossary.rows(result.names, result.compact or [], result.condition or [])
         formula = [] if result.compact is None else [display(Notation(r"\chi", text="impact"), "=", result.compact)]
         return [
@@ -169,16 +160,16 @@ class ImpactView(View[Impact]):
                 say("control.condition", condition=result.condition) if result.condition else None,
                 say("control.value", value=result.value) if result.value is not None else None,
             ),
-            _assumed(result, say),
+            assumed(result, say),
         ]
 
 
 class ControlView(View[Control]):
     def article(self, say: Phrases) -> list[Any]:
-        return [self._blocks(say, brief=False), _assumed(self.result.elasticities, say)]
+        return [self._blocks(say, brief=False), assumed(self.result.elasticities, say)]
 
     def summary(self, say: Phrases) -> list[Any]:
-        return [self._blocks(say, brief=True), _assumed(self.result.elasticities, say)]
+        return [self._blocks(say, brief=True), assumed(self.result.elasticities, say)]
 
     def section(self, say: Phrases) -> Section | None:
         return Section(say("control.title"), self._blocks(say, brief=False)) if self.result.elasticities.items else None

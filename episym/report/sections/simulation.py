@@ -3,17 +3,12 @@
 from typing import Any
 
 from episym.numerics.simulation import Simulation
-from episym.report.views import Drawing, View
+from episym.report.views import Plot, View
 
 
 class SimulationView(View[Simulation]):
-    made_by = "simulate"
+    figure = Plot("series", made_by="simulate")
 
     def json(self) -> dict[str, Any]:
         run = self.result
         return {"t": run.t.tolist(), "states": dict(zip(run.states, run.y.tolist(), strict=True))}
-
-    def figure(self) -> Drawing:
-        from episym.report.plots.series import plot
-
-        return plot

@@ -5,11 +5,11 @@ from typing import Any
 from episym.analysis.sweeps.results import Sweep
 from episym.errors import InputError
 from episym.report.json_data import as_number
-from episym.report.views import Drawing, View
+from episym.report.views import Plot, View
 
 
 class SweepView(View[Sweep]):
-    made_by = "sweep"
+    figure = Plot("sweeps", made_by="sweep")
 
     def json(self) -> dict[str, Any]:
         runs, table = self.result, self.result.table()
@@ -25,8 +25,3 @@ class SweepView(View[Sweep]):
             "prcc": prcc,
             "errors": [{"run": run, "message": str(error)} for run, error in runs.errors.items()],
         }
-
-    def figure(self) -> Drawing:
-        from episym.report.plots.sweeps import plot
-
-        return plot

@@ -8,8 +8,7 @@ from episym.prover.verdict import Verdict
 from episym.report.document import Items, Ref, Section, Theorem
 from episym.report.language import Phrases
 from episym.report.proofs.statement import headline
-from episym.report.prose import reason
-from episym.report.sections.r0 import assumed
+from episym.report.prose import assumed, reason
 from episym.report.sections.verdicts import verdict_block
 from episym.theorems.results import Analysis
 

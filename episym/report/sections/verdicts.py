@@ -7,11 +7,12 @@ from typing import Any
 import sympy as sp
 
 from episym.prover.verdict import Verdict
-from episym.report.document import Emphasis, Inline, Paragraph, Ref, Theorem
+from episym.report.document import Inline, Paragraph, Ref, Theorem
 from episym.report.json_data import verdict_payload
 from episym.report.language import Phrases
 from episym.report.proofs.argument import argument
 from episym.report.proofs.statement import method, statement
+from episym.report.prose import status
 from episym.report.views import View
 
 
@@ -25,7 +26,7 @@ def verdict_block(verdict: Verdict, say: Phrases, label: str = "", earlier: Mapp
 def outcome(verdict: Verdict, say: Phrases, *, explained: bool = False) -> Inline:
     """Such as "proved (Routh–Hurwitz, 4 conditions)". If `explained` elsewhere, an undecided one gives no reason."""
     how = None if explained and verdict.verdict == "undecided" else method(verdict, say)
-    return [Emphasis(say(f"checks.status.{verdict.verdict}"), strong=True), [" (", how, ")"] if how else None]
+    return [status(verdict.verdict, say), [" (", how, ")"] if how else None]
 
 
 class VerdictView(View[Verdict]):

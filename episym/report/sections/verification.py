@@ -6,13 +6,15 @@ from typing import Any
 
 import sympy as sp
 
+from episym.model.model import Model
 from episym.prover.verdict import Verdict
 from episym.report.document import Code, Emphasis, Inline, Items, Paragraph, Ref, Section, Table, chain
 from episym.report.json_data import verdict_payload
 from episym.report.language import Phrases
 from episym.report.proofs.argument import argument
 from episym.report.proofs.statement import method, statement
-from episym.report.sections.model import model_section, written_last
+from episym.report.prose import status
+from episym.report.sections.model import model_section
 from episym.report.sections.verdicts import verdict_block
 from episym.report.views import View
 from episym.status import Status
@@ -22,10 +24,6 @@ from episym.theorems.verify import Verification
 def _subject(verdict: Verdict, say: Phrases) -> Inline:
     key = f"claims.kind.{verdict.kind}"
     return say(key) if key in say else Code(verdict.kind)
-
-
-def _status(verdict: Verdict, say: Phrases) -> Emphasis:
-    return Emphasis(say(f"checks.status.{verdict.verdict}"), strong=True)
 
 
 def _notes(verdict: Verdict, say: Phrases) -> list[Paragraph | None]:
@@ -46,7 +44,7 @@ def _header(say: Phrases, last: str) -> list[Inline]:
 
 
 def _opening(verdict: Verdict, say: Phrases) -> Paragraph:
-    return Paragraph([Emphasis(verdict.id, strong=True), ": ", _status(verdict, say), ". ", say("claims.reads")])
+    return Paragraph([Emphasis(verdict.id, strong=True), ": ", status(verdict.verdict, say), ". ", say("claims.reads")])
 
 
 class VerificationView(View[Verification]):
@@ -55,7 +53,7 @@ class VerificationView(View[Verification]):
     def article(self, say: Phrases) -> list[Any]:
         result = self.result
         labelled = {f"claim-{k}": verdict for k, verdict in enumerate(result, 1)}
-        rows = [[v.id, _subject(v, say), _status(v, say), Ref(label)] for label, v in labelled.items()]
+        rows = [[v.id, _subject(v, say), status(v.verdict, say), Ref(label)] for label, v in labelled.items()]
         summary = [say("summary.intro"), Table(_header(say, "summary.see"), rows), _tally(result, say)]
         model = model_section(result.model, say)
         claims = [[replace(verdict_block(v, say, label), title=v.id), _notes(v, say)] for label, v in labelled.items()]
@@ -68,7 +66,7 @@ class VerificationView(View[Verification]):
     def summary(self, say: Phrases) -> list[Any]:
         """The table, and what there is to know about each claim that is not proved."""
         result = self.result
-        rows = [[v.id, _subject(v, say), _status(v, say), method(v, say)] for v in result]
+        rows = [[v.id, _subject(v, say), status(v.verdict, say), method(v, say)] for v in result]
         refuted = [v for v in result if v.verdict == "refuted"]
         doubtful = [v for v in result if v.verdict == "undecided" and (v.condition or v.evidence or v.repair)]
         details = [
@@ -77,13 +75,7 @@ class VerificationView(View[Verification]):
         return [Table(_header(say, "claims.basis"), rows), _tally(result, say), [Items([item]) for item in details]]
 
     def json(self) -> dict[str, Any]:
-        return {"name": self.model_name(), "claims": [*map(verdict_payload, self.result)]}
+        return {"name": self.result.model.name, "claims": [*map(verdict_payload, self.result)]}
 
-    def model_name(self) -> str:
-        return self.result.model.name
-
-    def is_seasonal(self) -> bool:
-        return not self.result.model.autonomous
-
-    def states(self) -> list[sp.Expr]:
-        return written_last(self.result.model)
+    def model(self) -> Model:
+        return self.result.model
