@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from episym.cli.common import note_misprints, read_model, standing, with_settings
+from episym.cli.common import model_at_time, note_misprints, read_model, with_settings
 from episym.cli.options import (
     AtTimeOption,
     CertificatesOption,
@@ -29,7 +29,7 @@ def analyze(
 ) -> None:
     """Derive R0 and the equilibria of a model, and prove its stability theorems."""
     check_options(model, report, certificates)
-    loaded = standing(with_settings(read_model(model), settings), at_time)
+    loaded = model_at_time(with_settings(read_model(model), settings), at_time)
 
     from episym.theorems import analyze as overview
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from episym.cli.common import load_model, print_message, standing
+from episym.cli.common import load_model, model_at_time, print_message
 from episym.cli.options import (
     AtTimeOption,
     JsonOption,
@@ -54,7 +54,7 @@ def bifurcate(
     from episym.analysis.continuation import diagram, regimes
     from episym.model.names import suggestion
 
-    loaded = standing(load_model(model, settings), at_time)
+    loaded = model_at_time(load_model(model, settings), at_time)
     names = [item.name for item in loaded.plain.states]
     if show is not None and show not in names:
         raise InputError(f"--show: the model has no state {show}. {suggestion(show, names, kind='states')}")

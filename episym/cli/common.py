@@ -69,7 +69,7 @@ def with_settings(model: "Model", settings: Sequence[str] | None) -> "Model":
         raise InputError(f"--set: {error}") from error
 
 
-def standing(model: "Model", time: str | None) -> "Model":
+def model_at_time(model: "Model", time: str | None) -> "Model":
     """The model at the time that `--at-time` gives."""
     if time is None:
         if model.events:

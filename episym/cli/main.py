@@ -7,7 +7,7 @@ _INTERRUPTED = 130
 
 
 def _is_interrupt(error: BaseException | None) -> bool:
-    """Compiled modules, and the making of a class, turn an interrupt into an error of their own."""
+    """Whether Ctrl-C caused the error. During an import, it may surface as an ImportError or a RuntimeError."""
     return error is not None and (isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__context__))
 
 

@@ -31,7 +31,7 @@ def _ends(ends: tuple[float, float]) -> tuple[float, float]:
 
 
 def _language(lang: str) -> str:
-    if lang != "en":  # the tables of languages import SymPy
+    if lang != "en":  # `report.language` imports SymPy, which is slow
         from episym.report.language import LANGUAGES
 
         if lang not in LANGUAGES:

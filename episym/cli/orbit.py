@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from episym.cli.common import UNDECIDED, load_model, print_json, print_message, standing
+from episym.cli.common import UNDECIDED, load_model, model_at_time, print_json, print_message
 from episym.cli.options import (
     JsonOption,
     LangOption,
@@ -51,7 +51,7 @@ def orbit(
     from episym.analysis.periodic import orbits
 
     start = {name.strip(): value for name, _, value in (item.partition("=") for item in guess or ())} or None
-    loaded = standing(load_model(model, settings), None)
+    loaded = model_at_time(load_model(model, settings), None)
     found = _or_exit(lambda: orbits.orbit(loaded, multiple=multiple, guess=start, budget=budget), as_json)
     save_plot_and_csv(found, plot, out, lang=lang)
     print_result(found, lang, as_json)
@@ -80,7 +80,7 @@ def stroboscopic(
 
     from episym.analysis.periodic import orbits, stroboscope
 
-    loaded, grid = standing(load_model(model, settings), None), np.linspace(*ends, points)
+    loaded, grid = model_at_time(load_model(model, settings), None), np.linspace(*ends, points)
     if show is not None:
         orbits.state_index(loaded, loaded.states, show)
     options: dict[str, Any] = {"transient": transient, "samples": samples, "follow": follow, "budget": budget}

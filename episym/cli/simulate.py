@@ -95,7 +95,7 @@ def _finite(text: str, where: str) -> float:
 
 
 def _changes(texts: list[str]) -> dict[float, dict[str, str]]:
-    """Those at one time happen together."""
+    """The --change options by time. Changes at the same time are applied together."""
     changes: dict[float, dict[str, str]] = {}
     for text in texts:
         time, _, setting = text.partition(":")

@@ -62,7 +62,7 @@ def verify(
 
 @contextmanager
 def _progress(labels: Sequence[str]) -> Iterator[Callable[[Any], None]]:
-    """Keep the claim in hand on one line of standard error, if that is a terminal."""
+    """Show which claim is being decided on one line of standard error, if that is a terminal."""
     lines = (f"Claim {k} of {len(labels)}: {label}" for k, label in enumerate(labels, 1))
     room = shutil.get_terminal_size().columns - 1
 

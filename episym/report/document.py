@@ -177,7 +177,7 @@ class Arrow(Node):
 
 @dataclass(frozen=True)
 class Diagram(Node):
-    """A flow diagram, from `report.diagram.lay_out`. `legend` defines the names that stand for long rates."""
+    """A flow diagram, from `flow_diagram.layout.lay_out`. `legend` defines the names that stand for long rates."""
 
     boxes: Sequence[Box]
     arrows: Sequence[Arrow]

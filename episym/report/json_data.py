@@ -39,7 +39,7 @@ def as_data(value: Any) -> Any:
 
 
 def as_number(value: float | None) -> float | None:
-    """JSON has no number for an overflow."""
+    """None for an infinity or a NaN, which JSON cannot hold."""
     return float(value) if value is not None and math.isfinite(value) else None
 
 

@@ -27,7 +27,7 @@ def sentences(*parts: Any) -> Paragraph | None:
 
 
 def reason(key: str, message: str, say: Phrases) -> Inline:
-    """Why something was not derived. The message is the fuller wording in English, and the fallback elsewhere."""
+    """Why something was not derived: in English the fuller `message`, and otherwise the phrase `because.<key>`."""
     return say(f"because.{key}") if f"because.{key}" in say and (say.lang != "en" or not message) else message
 
 
@@ -88,11 +88,12 @@ class Glossary:
 
 
 def where(rows: list[Chain], say: Phrases) -> list[Any]:
-    """The blocks that follow a display which ends in `stop(rows)`."""
+    """The word "where" and the definitions `rows`, to follow a display that ends in `stop(rows)`."""
     return [say("word.where"), packed(rows)] if rows else []
 
 
 def stop(following: Any) -> str:
+    """The punctuation after a display: a comma if definitions follow, or else a full stop."""
     return "," if following else "."
 
 

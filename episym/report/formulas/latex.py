@@ -4,7 +4,7 @@ r"""Mathematics as LaTeX, written as a mathematician would.
     symbol_latex("I1_star")               I_{1}^{*}
 
 The printer never uses \left and \right around a sum, so a line can break inside brackets. It marks each place
-where one can with `mark(depth)`; `report.fitting` chooses among them, and `unmarked` drops them.
+where one can with `mark(depth)`; `page_width` chooses among them, and `unmarked` drops them.
 """
 
 import re
@@ -28,7 +28,7 @@ _CONSTANTS |= {sp.nan: r"\mathrm{NaN}", sp.true: r"\top", sp.false: r"\bot"}
 
 
 def mark(depth: int) -> str:
-    """A place where a line may break. The shallowest is the best."""
+    """A place where a line may break. Those inside the fewest brackets are preferred."""
     return chr(0xE000 + min(depth, 0xFF))
 
 
@@ -88,7 +88,7 @@ class FormulaPrinter:
         return self.factor(item)
 
     def boxed(self, expr: Any) -> str:
-        """`expr` for a place where no line can break. The fitter names it when it is too wide."""
+        """`expr` for a place where no line can break. If it is too wide, `page_width` replaces it by a name."""
         return unmarked(self.show(expr))
 
     def name(self, name: str) -> str:

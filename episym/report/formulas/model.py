@@ -59,7 +59,7 @@ def _candidates(name: str) -> Iterator[str]:
 
 
 def _spellings(names: Iterable[str]) -> tuple[dict[str, str], dict[str, str]]:
-    """The LaTeX of each name, and the name for each symbol that reads as something else."""
+    """The LaTeX of each name, and the true name of each symbol that the LaTeX reader would call otherwise."""
     printed, meant = {"t": "t"}, {"t": "t", "pi": "pi"}
     for name in sorted(names, key=lambda name: (_read_as(symbol_latex(name)) != name, name)):
         tex, read = next((tex, read) for tex in _candidates(name) if (read := _read_as(tex)) and read not in meant)

@@ -35,8 +35,8 @@ def _alphabetical(name: str) -> tuple[Any, ...]:
     return name[:1].isupper(), not greek, re.sub(r"[0-9]+", lambda digits: digits[0].zfill(6), name)
 
 
-def _is_shortfall(factor: sp.Expr) -> bool:
-    """Whether `factor` is like 1 - R0, which takes up a minus sign as R0 - 1."""
+def _is_one_minus_r(factor: sp.Expr) -> bool:
+    """Whether `factor` is like 1 - R0, so that -(1 - R0) is better written R0 - 1."""
     constant, rest = factor.as_coeff_Add()
     return constant == 1 and rest.could_extract_minus_sign() and all(name[0] == "R" for name in names_in(rest))
 
@@ -97,7 +97,7 @@ class Ordering:
                 sides[side].append(-factor)
             elif factor is not sp.S.One:
                 sides[side].append(factor)
-        excess = [(side, i) for side in sides for i, f in enumerate(side) if f is not term and _is_shortfall(f)]
+        excess = [(side, i) for side in sides for i, f in enumerate(side) if f is not term and _is_one_minus_r(f)]
         if negative and excess:
             factors, index = excess[0]
             factors[index], negative = -factors[index], False

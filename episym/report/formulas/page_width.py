@@ -76,17 +76,17 @@ def describe(name: sp.Symbol, expr: sp.Expr, say: Phrases) -> Paragraph:
     """The sentence that stands for a huge expression."""
     symbols = sorted(expr.free_symbols, key=str)
     if expr.is_Integer:
-        return say("fit.integer", name=name, value=expr.evalf(20))
+        return say("abridged.integer", name=name, value=expr.evalf(20))
     if not symbols:
-        return say("fit.constant", name=name)
-    variables = symbols if len(symbols) <= 12 else say("fit.variables", count=len(symbols))
+        return say("abridged.constant", name=name)
+    variables = symbols if len(symbols) <= 12 else say("abridged.variables", count=len(symbols))
     if expr.is_Add and (degree := _degree(expr)) is not None:
-        return say("fit.polynomial", name=name, degree=degree, terms=len(expr.args), variables=variables)
-    return say("fit.expression", name=name, variables=variables)
+        return say("abridged.polynomial", name=name, degree=degree, terms=len(expr.args), variables=variables)
+    return say("abridged.expression", name=name, variables=variables)
 
 
 class Abridger(FormulaPrinter):
-    """A printer for one document, which puts a fresh name for what is huge. `pending` awaits an explanation."""
+    """A printer for one document, which puts a fresh name for what is huge. `pending` has the names not yet defined."""
 
     def __init__(self, document: Document) -> None:
         names = set(all_names(document))
@@ -219,9 +219,9 @@ class Fitter(Abridger):
         entries = sorted(matrix.todok().items())
         shape = {"name": name, "rows": matrix.rows, "columns": matrix.cols}
         if not entries or len(entries) > MOST_ENTRIES:
-            return [self.say("fit.matrix" if entries else "fit.zero_matrix", entries=len(entries), **shape)]
+            return [self.say("abridged.matrix" if entries else "abridged.zero_matrix", entries=len(entries), **shape)]
         rows = [chain(self._entry(name, i + 1, j + 1), "=", value) for (i, j), value in entries]
-        return [self.say("fit.entries", **shape), *self._lines(Equations(self._packed(rows), end="."))]
+        return [self.say("abridged.entries", **shape), *self._lines(Equations(self._packed(rows), end="."))]
 
     def _packed(self, rows: list[Chain]) -> list[Formula]:
         """Short equations, up to three to a row."""

@@ -32,13 +32,13 @@ def _shown(diagram: BifurcationDiagram, state: Any) -> sp.Expr:
 
 
 def _pieces(branch: Branch) -> list[tuple[bool, slice]]:
-    """The stretches of one stability. Neighbours share a point."""
+    """The stretches of a branch that are wholly stable or wholly unstable. Consecutive ones share their end point."""
     runs = groupby(enumerate((branch.stable[1:] | branch.stable[:-1]).tolist()), key=lambda item: item[1])
     return [(stable, slice(items[0][0], items[-1][0] + 2)) for stable, run in runs if (items := list(run))]
 
 
 def _is_repeat(line: Any, others: list[Any]) -> bool:
-    """Whether a line lies on another, as mirror images may. Two dashed lines together would look solid."""
+    """Whether a line lies on another, as symmetric branches may. Two dashed lines would look solid."""
     x, y = line
     for u, v in others:
         order = np.argsort(u)

@@ -16,7 +16,7 @@ from episym.report.language import Phrases
 from episym.report.plots.style import COLOURS, LEGEND, literal, titled_axes
 
 _SAMPLES = 300
-_RESIDUALS = 0.24  # their share of the height
+_RESIDUALS = 0.24  # the share of the height that the residuals take
 # Matplotlib names months in English. These formats are for ticks of years, months, days, and so on to seconds.
 _NUMERIC_DATES = {
     "formats": ["%Y", "%m/%Y", "%d/%m", "%H:%M", "%H:%M", "%S"],
@@ -25,8 +25,8 @@ _NUMERIC_DATES = {
 }
 
 
-def _clock(fit: Fit, t: Any) -> Any:
-    """Model times on the table's own axis."""
+def _data_times(fit: Fit, t: Any) -> Any:
+    """Model times as the dates or times of the data."""
     return t + (dates.date2num(fit.data.origin) if fit.data.dates else fit.data.origin)
 
 
@@ -36,7 +36,7 @@ def _draw(
     end = fit.t[-1]
     ahead = np.linspace(end, end + forecast, _SAMPLES // 3)
     band = fit.predict(np.unique(np.r_[np.linspace(0, end, _SAMPLES), ahead]), noise=True)
-    x, past, rows = _clock(fit, band.t), band.t <= end, _clock(fit, fit.t)
+    x, past, rows = _data_times(fit, band.t), band.t <= end, _data_times(fit, fit.t)
     for index, column in enumerate(columns):
         colour, mean = COLOURS[index % len(COLOURS)], band.mean[column]
         band_name = textwrap.fill(say.word("figure.fit.band").format(percent=f"{100 * fit.level:g}"), 16)

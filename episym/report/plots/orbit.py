@@ -9,7 +9,7 @@ from episym.report.plots.style import LEGEND, against_time, label, line_style, t
 
 
 def plot(orbit: Orbit, *series: str | sp.Expr, ax: Axes | None = None, log: bool = False, lang: str = "en") -> Axes:
-    """Draw states against time; by default, the infected ones. Dotted lines part the periods of the forcing."""
+    """Draw states against time; by default, the infected ones. Dotted lines divide the periods of the forcing."""
     model, say = orbit.model, Phrases(lang)
     curves = [(orbit[state], label(model.read(state))) for state in series or orbit.infected or orbit.state]
     ax = titled_axes(ax, model)

@@ -141,7 +141,10 @@ def _started(model: Model, plane: Plane | None, start: Mapping[Any, Any]) -> Mod
 
 
 def _equilibria(model: Model, plane: Plane | None) -> tuple[list[Equilibrium], bool]:
-    """Those of the plane if there is one, since a state outside it, such as a running total, need not be at rest."""
+    """The equilibria to draw, and whether they are all.
+
+    They are those of the planar system if there is one, since another state, such as a running total, may keep growing.
+    """
     if plane is not None:
         with suppress(EpisymError):
             found = equilibria(plane.model.replace(infected=[str(plane.model.states[1])]))

@@ -74,7 +74,7 @@ def _shares(bands: Any) -> list[float]:
 
 
 def _first_infected(runs: Sweep) -> str:
-    """Or the first state, where none is known to be infected."""
+    """The first infected state, or the first state if none is known to be infected."""
     infected: list[str] = []
     with suppress(EpisymError):
         infected = [*map(str, infected_states(runs.model.plain))]

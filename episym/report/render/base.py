@@ -1,4 +1,4 @@
-"""What the renderers share: the walk over a document, and the setting of running text with formulas in it."""
+"""What the renderers share: the walk over a document, and the typesetting of running text with formulas in it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator

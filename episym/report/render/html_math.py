@@ -1,4 +1,4 @@
-r"""The LaTeX that `report.math` and the phrases write, as MathML Core: `mathml(r"\frac{\beta}{\gamma}")`.
+r"""The LaTeX that `report.formulas` and the phrases write, as MathML Core: `mathml(r"\frac{\beta}{\gamma}")`.
 
 It reads only that subset. General converters rely on `mathvariant` and `columnalign`, which Chromium ignores, so
 here a bold or script letter is its own Unicode character, and the page's style sheet aligns the columns.

@@ -41,7 +41,7 @@ def _header(fit: Fit, say: Phrases) -> list[Inline]:
 
 
 def _finding(finding: Finding, say: Phrases) -> Inline:
-    """The message is the fuller wording in English."""
+    """In English the finding's own message, which says more, and otherwise its phrase."""
     key = f"fit.finding.{finding.key}"
     if say.lang == "en" or key not in say:
         return finding.message
@@ -57,7 +57,7 @@ def _findings(fit: Fit, say: Phrases) -> Items | None:
     return Items(items) if items else None
 
 
-def _setting(fit: Fit, say: Phrases) -> list[Inline]:
+def _fixed_values(fit: Fit, say: Phrases) -> list[Inline]:
     """The model's name, and the numbers that the estimates rest on."""
     model = fit.model.plain
     known = Internals(model).formulas([*map(sp.Symbol, fit.free)])
@@ -92,7 +92,7 @@ class FitView(View[Fit]):
         measures += [(say("fit.size", column=column), size) for column, size in fit.sizes.items()]
         quality = say.series(Paragraph([name, " = ", x]) for name, x in measures if x is not None)
         table = Table(_header(fit, say), _estimates(fit, say))
-        return [sentences(lead, *_setting(fit, say)), table, Paragraph([quality, "."]), _findings(fit, say)]
+        return [sentences(lead, *_fixed_values(fit, say)), table, Paragraph([quality, "."]), _findings(fit, say)]
 
     def json(self) -> dict[str, Any]:
         fit = self.result

@@ -15,7 +15,7 @@ from episym.report.views import Plot, View
 
 
 def _multiplier(z: complex, largest: float) -> str:
-    """To six digits of the largest, below which rounding may rule."""
+    """To six digits. One that is tiny beside the largest may be only rounding error, and is shown as 0."""
     if abs(z) < 1e-10 * largest:
         return "0"
     return f"{z.real:.6g} ± {z.imag:.6g}i" if z.imag else f"{z.real:.6g}"

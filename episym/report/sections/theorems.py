@@ -14,7 +14,7 @@ from episym.theorems.results import Analysis
 
 
 def grouped(verdicts: Sequence[Verdict]) -> list[list[Verdict]]:
-    """One verdict to a group, except for undecided ones that have only a reason to show, and share it."""
+    """The verdicts in groups. Undecided ones with the same reason and nothing else to show form one."""
     groups: dict[Any, list[Verdict]] = {}
     for index, verdict in enumerate(verdicts):
         bare = verdict.verdict == "undecided" and not (verdict.condition or verdict.evidence or verdict.repair)
@@ -25,7 +25,8 @@ def grouped(verdicts: Sequence[Verdict]) -> list[list[Verdict]]:
 def _citable(verdict: Verdict, theorems: Sequence[Verdict], scope: str) -> dict[str, Ref]:
     """The proved theorems before `verdict` that assume no more than it does. All are about one state space.
 
-    Only uniqueness, which no proof cites, cites local stability, so that may rest on a later theorem.
+    A proof of local stability may also cite later theorems. That makes no circle: only the proof of uniqueness cites
+    local stability, and no proof cites uniqueness.
     """
     before = takewhile(lambda other: other is not verdict or verdict.kind == "stable", theorems)
     usable = (v for v in before if v.verdict == "proved" and {*v.given} <= {*verdict.given})

@@ -52,6 +52,7 @@ class VerificationView(View[Verification]):
 
     def article(self, say: Phrases) -> list[Any]:
         result = self.result
+        # Labels are numbered, since an id is the user's text and may be anything.
         labelled = {f"claim-{k}": verdict for k, verdict in enumerate(result, 1)}
         rows = [[v.id, _subject(v, say), status(v.verdict, say), Ref(label)] for label, v in labelled.items()]
         summary = [say("summary.intro"), Table(_header(say, "summary.see"), rows), _tally(result, say)]
