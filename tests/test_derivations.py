@@ -36,8 +36,8 @@ def test_the_table_is_current(path):
     verification = rebuild.verify(path)
     cure = f"run python derivations/rebuild.py {path.parent.name}"
     assert sections(path.parent).get(path.name) == rebuild.section(path, verification), cure
-    # A verdict that rests on the clock would change with the load.
-    assert [claim.id for claim in verification if claim.reason == "time"] == []
+    # Such a verdict would change with the budget or the machine.
+    assert [claim.id for claim in verification if claim.reason in ("time", "clock")] == []
     assert [claim.id for claim in verification if claim.verdict == "refuted" and "note" not in claim.statement] == []
 
 

@@ -33,8 +33,7 @@ def test_json_has_the_textbook_results(cli, sir):
     points = {point["stable"]: point["state"] for point in found["equilibria"]}
     assert points == {False: {"S": 1, "I": 0}, True: pytest.approx({"S": 0.5, "I": 0.1})}
     verdicts = {theorem["id"]: theorem["verdict"] for theorem in found["theorems"]}
-    assert verdicts["dfe-local"] == verdicts["endemic-local"] == "proved"
-    assert {"dfe-global", "endemic-global"} < verdicts.keys()
+    assert {verdicts[f"{at}-{scope}"] for at in ("dfe", "endemic") for scope in ("local", "global")} == {"proved"}
 
 
 def test_without_values_there_are_no_numbers(cli, tmp_path):
@@ -62,8 +61,11 @@ def test_without_tex_the_source_is_kept(cli, sir, tmp_path, monkeypatch):
 
 
 def test_an_exhausted_budget_still_gives_a_report(cli, tmp_path):
-    done = cli("analyze", "two_city_one_way", "--budget", "1e-9", "--report", "out.md")
-    assert (done.status, "undecided" in done.out, (tmp_path / "out.md").exists()) == (0, True, True)
+    done = cli("analyze", "two_city_one_way", "--budget", "1e-9", "--report", "out.md", "--json")
+    assert {(theorem["verdict"], theorem["reason"]) for theorem in json.loads(done.out)["theorems"]} == {
+        ("undecided", "time")
+    }
+    assert (done.status, "undecided" in (tmp_path / "out.md").read_text(encoding="utf-8")) == (0, True)
 
 
 @pytest.mark.parametrize(

@@ -159,5 +159,7 @@ def test_check_needs_readable_files(cli):
 
 
 def test_an_undecided_statement_has_no_certificate(cli):
+    (verdict,) = episym.verify(write(VACUOUS))
+    assert (verdict.verdict, verdict.reason) == ("undecided", "contradiction")
     with pytest.raises(episym.InputError, match="no certificate"):
-        episym.save_certificate(episym.verify(write(VACUOUS))[0], "c.json")
+        episym.save_certificate(verdict, "c.json")

@@ -61,10 +61,17 @@ def test_the_true_statement_is_proved_and_the_false_one_refuted(true, false, giv
     assert not holds_at(false, verdict.witness)
 
 
-@pytest.mark.parametrize("given", [["x < 1", "x > 3"], ["x^2 + y^2 < 1", "x + y > 2"], ["x^2 + 1 == 0"]])
-def test_contradictory_hypotheses_prove_nothing(given):
-    verdict = episym.prove("x > 2", given, budget=3)
-    assert verdict.verdict == "undecided"
+@pytest.mark.parametrize(
+    ("given", "reason"),
+    [
+        (["x < 1", "x > 3"], "contradiction"),
+        (["x^2 + y^2 < 1", "x + y > 2"], "vacuous"),
+        (["x^2 + 1 == 0"], "contradiction"),
+    ],
+)
+def test_contradictory_hypotheses_prove_nothing(given, reason):
+    verdict = episym.prove("x > 2", given)
+    assert (verdict.verdict, verdict.reason) == ("undecided", reason)
 
 
 def test_the_range_of_a_symbol_follows_its_declaration():

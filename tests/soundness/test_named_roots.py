@@ -71,14 +71,14 @@ def test_true_statements_are_certified_with_a_named_root():
         {"kind": "holds", "value": f"{ROOT} > K*(r + mu)", "given": ["R0 > 1"]},
     ],
 )
-def test_false_statements_are_not_proved(claim):
-    assert episym.verify(model(), [claim], budget=0.5)[0].verdict != "proved"
+def test_false_statements_are_refuted(claim):
+    assert episym.verify(model(), [claim])[0].verdict == "refuted"
 
 
 def test_a_stable_root_does_not_excuse_an_unstable_state_beside_it():
     unstable = episym.Model({**EQUATIONS, "Z": "(a - mu)*(Z - 1)"}, infected=["I"])
     claim = {"kind": "stable", "at": "disease-free", "given": ["R0 < 1"]}
-    assert episym.verify(unstable, [claim], budget=1)[0].verdict != "proved"
+    assert episym.verify(unstable, [claim])[0].verdict == "refuted"
 
 
 @pytest.mark.parametrize(

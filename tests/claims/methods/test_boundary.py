@@ -26,9 +26,9 @@ CASES = {
 }
 
 
-def decide(text, at, given, budget=120):
+def decide(text, at, given):
     model = episym.Model(dict(map(str.strip, line.split("=")) for line in text.split(";")))
-    return model, episym.verify(model, {"kind": "globally_stable", "at": at, "given": given}, budget=budget)[0]
+    return model, episym.verify(model, {"kind": "globally_stable", "at": at, "given": given}, budget=120)[0]
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -57,5 +57,5 @@ def test_an_invader_that_can_grow_refutes(name):
     assert decide(text, at, [*given[:-1], weak])[1].verdict == "refuted"
 
 
-def test_a_tie_between_strains_is_not_proved():
-    assert decide(STRAINS, RESIDENT, ["b*A > d*g", "c*g <= b*h"], budget=2)[1].verdict != "proved"
+def test_a_tie_between_strains_refutes():
+    assert decide(STRAINS, RESIDENT, ["b*A > d*g", "c*g <= b*h"])[1].verdict == "refuted"
