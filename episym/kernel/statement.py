@@ -53,6 +53,7 @@ class Problem:
         insist("#" not in "".join(self.names), "a name is reserved")
         settable = {*system.parameters, *stated.variables}
         insist(settable.issuperset(stated.values), "a value is given to something that is not a parameter")
+        self.presumed = self._presumed()
         self.formulas: Mapping[str, Frac] = {}
         self.derived: Threshold | None = None
         self._located = self._field_used = False
@@ -292,8 +293,7 @@ class Problem:
         """Whether the hypotheses and provisos certainly hold at a point."""
         return all(holds_at(point, f, mask) for f, mask in (*self.hypotheses, *self.provisos, *extra))
 
-    @property
-    def presumed(self) -> int:
+    def _presumed(self) -> int:
         """NEGATIVE if the key `presume` says that R0 < 1, POSITIVE if it says that R0 > 1, and otherwise 0."""
         relations = self.system.relations(self.stated.presume) if self.stated.presume else ()
         side = side_of_one(relations[0]) if len(relations) == 1 and "R0" not in self.names else 0

@@ -95,6 +95,7 @@ def test_a_false_or_misleading_statement_is_rejected(name, path, value):
         ("r0", "at", "disease-free"),
         ("r0", "given", "beta > 1"),
         ("r0", "entries", []),
+        ("r0", "presume", "not a relation"),
         ("holds", "at", None),
         ("invariant", "value", ""),
         ("stable", "by", "other"),
