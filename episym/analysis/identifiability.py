@@ -98,6 +98,8 @@ class _Experiment:
             x = {s: start[s] + value(f).integral() for s, f in self.field.items()}
         value = ring.evaluator(fixed | x)
         slopes = {e: [(s, value(e.diff(s))) for s in x if e.has(s)] for e in (*self.field.values(), *self.outputs)}
+        product_price = 3 + ring.order / 50 if type(ring) is series.Modular else 5 + ring.order**2 / 10
+        price = product_price * sum(1 + len(row) for row in slopes.values())
 
         def column(p: sp.Expr) -> list[Any]:
             direct = {e: value(e.diff(p)) for e in slopes}
@@ -107,7 +109,7 @@ class _Experiment:
                 return sum((ring.times(slope, moved[s]) for s, slope in slopes[e]), direct[e])
 
             for _ in range(ring.order):
-                budget.check()
+                budget.check(price)
                 moved = {s: first[s] + change(f).integral() for s, f in self.field.items()}
             changes = [change(h) for h in self.outputs]
             return [h[k] for k in range(ring.order) for h in changes]
@@ -125,6 +127,7 @@ class _Experiment:
             conditions += [[rate * e.diff(p) - e * int(p == x) for p, rate in moves] for e in (f, self.start[x])]
         ring, rows = Ring(), []
         for condition in conditions:
+            budget.check(100 * len(condition))
             parts = [to_frac(ring, e) for e in condition]
             common = matrices.common_denominator(parts)
             terms = [dict((part * common).terms()) for part in parts]

@@ -106,7 +106,7 @@ def _exact(number: Number) -> fmpq:
 
 def _conflicts(rows: list[_Row], unit: str) -> Iterator[list[_Row]]:
     """The fundamental circuits that are contradictions."""
-    budget.check()
+    budget.check(10 + 10 * len(rows))
     places = {factor: place for place, factor in enumerate({factor for row in rows for factor, _ in row.unknowns})}
     matrix = fmpq_mat(len(places), len(rows))
     for column, row in enumerate(rows):

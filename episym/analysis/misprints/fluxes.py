@@ -18,6 +18,7 @@ class Fluxes:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
         terms = [term for row in ledger.rows for term in row if term.carrier]
+        budget.spend(30 * len(terms))
         self._losses: dict[Monomial, list[WrittenTerm]] = defaultdict(list)
         for term in terms:
             if term.number < 0:

@@ -85,6 +85,7 @@ class Ledger:
         self.rows = [self._row(index, model.equations[state]) for index, state in enumerate(model.states)]
 
     def _spend(self, steps: int) -> None:
+        budget.spend(2 + 3 * steps)
         self._steps += steps
         if self._steps > _MOST_STEPS:
             raise BudgetError(Reason.SIZE, "the equations have too many terms")
