@@ -24,7 +24,7 @@ from episym.model.names import suggestion
 from episym.model.result import Result
 from episym.status import Reason, Status
 
-_SPARE_ORDERS = 6  # known initial values are no generic point, so the rank may pause before it grows again
+_SPARE_ORDERS = 6  # known initial values are not generic, so the rank may pause for some orders and then grow
 _POINTS = 3
 _SMALL = sorted({sp.Rational(p, q) for p in range(-6, 7) for q in range(1, 5)}, key=abs)
 
@@ -79,7 +79,7 @@ class _Experiment:
         self.typical = {**model.values, **{starts[x]: v.xreplace(model.values) for x, v in model.initial.items()}}
 
     def point(self, rng: random.Random) -> dict[sp.Expr, sp.Rational]:
-        """Near the model's values, where its roots and logarithms are real."""
+        """A random point near the model's values, where its roots and logarithms are real."""
         symbols = set(self.unknowns).union(*(e.free_symbols for e in self.expressions)) - {*self.field, self.time}
         point = {}
         for name in sorted(symbols, key=str):
@@ -144,7 +144,8 @@ class _Experiment:
 
 @dataclass(frozen=True)
 class _Sample:
-    """A point, as the value of any expression there, and the directions in which the outputs do not change."""
+    """One random point. `number` evaluates an expression there, and `blind` spans the changes of the unknowns that
+    leave the outputs the same."""
 
     number: Callable[[sp.Expr], Any]
     blind: list[list[Any]]

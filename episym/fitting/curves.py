@@ -50,7 +50,8 @@ class Curves:
     """Each incidence gets a state that accumulates its rate. Where a jump of the rates moves with a free name, or
     an event changes a parameter of an observation, the derivatives are central differences.
 
-    `slow_runs` counts the runs of the solver for stiff equations, and `refused` those given up to spare it.
+    `slow_runs` counts the runs of the solver for stiff equations, and `refused` the runs that needed it but
+    were counted as failed, because it is slow.
     """
 
     def __init__(self, model: Model, observed: tuple[Observed, ...], free: tuple[str, ...]) -> None:

@@ -133,7 +133,7 @@ class Likelihood:
             self.patient = before
 
     def _beyond_stiffness(self, halted: Point) -> Point:
-        """Go on with the solver for stiff equations, and keep to it if the fit gains enough to pay for it."""
+        """Go on with the solver for stiff equations, and keep using it if the log-likelihood gains more than 1."""
         with self.patiently():
             further = self.minimum(halted.z, steps=20) or halted
         gain = self.loss.log_likelihood(further.cost) - self.loss.log_likelihood(halted.cost)

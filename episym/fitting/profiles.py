@@ -63,7 +63,7 @@ class Profiler:
         self.rivals = [point for point in minima if point.cost < self.best.cost + 0.9 * self.allowance]
         curvatures, axes = np.linalg.eigh(self.best.hessian / self.allowance)
         self.semiaxes = axes / np.sqrt(np.maximum(curvatures, 1e-6))
-        """As columns: those of the confidence ellipsoid, which are 1000 at most."""
+        """The semiaxes of the confidence ellipsoid, as columns, cut to a length of 1000."""
         self._steps = 40 if problem.patient else 300
         self._tolerance = min(1e-4 * self.allowance / (abs(self.best.cost) + problem.loss.resolution), 1e-4)
 
@@ -179,7 +179,7 @@ class Profiler:
             return Stop.TIME if end is Stop.SOLVER and late() else end
 
     def _confirmed(self, refit: Refit, target: float, end: Point, refused: int) -> Point | Stop:
-        """Where stiff runs were refused on the way, the cost may have risen only because the refits were hemmed in."""
+        """Check an end with the stiff solver: the cost may have risen only because stiff runs were refused."""
         if self.problem.curves.refused == refused:
             return end
         with self.problem.patiently():

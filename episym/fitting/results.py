@@ -168,8 +168,9 @@ class Fit(Result):
     def findings(self) -> tuple[Finding, ...]:
         """The warnings and notes, each with a stable key and the names that it concerns."""
         derived = {} if self._r0_profile is None else {"R0": self._r0_profile}
+        profiles, fitted = self._profiles, self.fitted  # outside the stage, whose work must not depend on what was read
         with self._clock.stage(1):
-            return tuple(fit_findings.findings(self.data, self._profiler, self._profiles, derived, self.fitted))
+            return tuple(fit_findings.findings(self.data, self._profiler, profiles, derived, fitted))
 
     @property
     def warnings(self) -> tuple[str, ...]:

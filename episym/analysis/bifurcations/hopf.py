@@ -36,7 +36,7 @@ def _minors(coefficients: Sequence[Frac]) -> list[Frac]:
 
 
 def _eliminated(current: Study, notation: Abbreviations) -> tuple[list[Frac], Frac | None]:
-    """The positive equilibria in one state at most, with its equation; or else every state as itself."""
+    """The positive equilibria in terms of at most one state, with its equation. Failing that, the states unsolved."""
     system, slots = current.system, current.system.slots
     with suppress(UndecidedError), budget.limit(budget.remaining() / 2):
         if not current.laws and not any(system.varies(Frac.variable(s)) for s in current.ring.atoms):
@@ -48,7 +48,7 @@ def _eliminated(current: Study, notation: Abbreviations) -> tuple[list[Frac], Fr
 
 
 def _formulas(current: Study, blank: Hopf, slot: int, point: Sequence[Frac] | None) -> Iterator[Hopf]:
-    """Ever fuller results, so that running out of time keeps what was found."""
+    """Yield the result again each time a part is added, so that the budget running out loses only the rest."""
     ring, system, notation = current.ring, current.system, Abbreviations(current)
     point, equation = (point, None) if point else _eliminated(current, notation)
     moved = {i: x for i, x in enumerate(point) if x != system.x[i]}

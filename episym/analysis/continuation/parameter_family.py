@@ -118,7 +118,7 @@ class ParameterFamily:
         self._linearised = cache(lambda axis: linearise(self._system, levels, axis))
 
     def _check_ranges(self, model: Model) -> None:
-        """Try the corners, from just inside: a range may end on a strict bound."""
+        """Check the hypotheses just inside each corner, since a range may end on a strict bound."""
         for corner in np.ndindex(*(2,) * len(self.spans)):
             values = {}
             for span, side in zip(self.spans, corner, strict=True):
@@ -197,7 +197,7 @@ class ParameterFamily:
         return network
 
     def ends(self, axis: int, z: Array, ends: Sequence[str]) -> tuple[str, ...]:
-        """The reasons for a branch's ends. Those that cut it short go in `gaps`."""
+        """Why a branch ends on each side. A reason that means it is incomplete is also added to `gaps`."""
         edges = [self.spans[axis].is_near_edge(value) for value in z[[0, -1], -1]]
         ends = ["range" if edge and end in ("stalled", "steps") else end for end, edge in zip(ends, edges, strict=True)]
         self.gaps |= {"stalled", "steps", "time"}.intersection(ends)

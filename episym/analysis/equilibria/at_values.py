@@ -193,7 +193,7 @@ class _Census:
         return None
 
     def _merged(self, found: list[_Found]) -> list[_Found]:
-        """Each continuum once, by the known point of its closure that is nearest to the initial state."""
+        """Keep one point of each continuum: of those found on it or its edge, the nearest to the initial state."""
         kept, pending = [], sorted(found, key=lambda item: -len(item.continuum.free) if item.continuum else 0)
         while pending:
             first, *pending = pending
@@ -232,7 +232,7 @@ class _Census:
         return Equilibrium(state, exact, kind, tuple(values), _type(values), stable, item.isolated, certain)
 
     def _is_disease_free_origin(self) -> bool:
-        """Whether the susceptibles are no state, as when they are written N - I."""
+        """Whether the origin is the disease-free state, as when the susceptibles are written N - I."""
         with suppress(UndecidedError):
             return not any(self.study.threshold.point)
         return False

@@ -31,7 +31,7 @@ class Signs:
         self.study, self.text, self.positive = current, text, [(x, POSITIVE) for x in positive]
         self.region = current.region.given(self.positive)
         self.proofs: list[Verdict] = []
-        self.named: list[int] = []  # positive variables that claims cannot spell
+        self.named: list[int] = []  # positive variables that have no name in the model, so cannot appear in a claim
         self._known: dict[tuple[Frac, frozenset[int]], int] = {}
         self._mixed = {poly for f in mixed for poly in (f, *(p for p, _ in f.factors()[1] if p.size == f.size))}
         self._shares = {

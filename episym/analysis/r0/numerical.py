@@ -151,7 +151,7 @@ def _radius(F: Array, V: Array) -> float:
         inverse = np.linalg.inv(V)
     except np.linalg.LinAlgError:
         inverse = np.zeros_like(V)
-    if not (inverse.sum(axis=1) > 0).all():  # a Z-matrix that takes a positive vector to one is an M-matrix
+    if not (inverse.sum(axis=1) > 0).all():  # a Z-matrix V is an M-matrix if V x = 1 for a positive x
         raise UndecidedError(Reason.NO_EXIT, "the infected states do not empty when there are no new infections")
     if not (np.abs(V) @ np.abs(inverse)).sum(axis=0).max() < _WORST_CONDITION:
         raise UndecidedError(Reason.NO_EXIT, "the infected states empty too slowly for floating point")
@@ -160,7 +160,7 @@ def _radius(F: Array, V: Array) -> float:
 
 
 def _value(model: Model, study: Study | None) -> tuple[float, list[int]]:
-    """What the exact analysis settles quickly is taken from it."""
+    """R0 and the infected states. The exact analysis supplies the split and the point if it finds them quickly."""
     field, sketch = _Field(model), TermPattern(model)
     infected = new = x = None
     if study is not None:

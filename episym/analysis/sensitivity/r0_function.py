@@ -65,7 +65,7 @@ class R0Function:
         if not ring.is_number(f):
             return None
         for slot in ring.within(f):
-            # Balls isolate the roots of rational polynomials only. Here a root is a Perron root, so the rightmost.
+            # Ball arithmetic isolates roots only for rational coefficients. A Perron root is the rightmost root.
             if ring.kind(slot) == "root" and any(arg.slots for arg in ring.atoms[slot].args):
                 coefficients = [balls.approximate(ring, c).real for c in reversed(ring.atoms[slot].args)]
                 if not np.isfinite(coefficients).all():
@@ -79,7 +79,7 @@ class R0Function:
         return 0.0 if ball.contains(0) else value.real
 
     def is_zero(self, f: Frac) -> bool:
-        """One value settles most cases, and spares an expansion that may be huge."""
+        """A nonzero value at one point settles most cases, and avoids an expansion that may be huge."""
         point = {slot: Frac.of(1) / (slot + 2) for slot in self.ring.symbols(f)}
         return not self.number(f, point) and self.ring.is_zero(f)
 
@@ -89,7 +89,7 @@ class R0Function:
         return f"({to_text(self.study.expr(f))})"
 
     def _plainest(self, f: Frac) -> Frac:
-        """Names can hide a cancellation, as in k - mu with k = mu + v."""
+        """The shortest form of `f`. Named rates can hide a cancellation, as in k - mu with k = mu + v."""
         forms = [self.ring.unfold(f), f] if f.size <= _SMALL else [f]
         return min(map(self.ring.fold, forms), key=lambda g: sum(poly.size for poly, _ in g.factors()[1])) if f else f
 
@@ -130,7 +130,7 @@ class R0Function:
         return PointSearch(self.study.region.given(self.threshold.conditions), sorted({*slots, *self.threshold.free}))
 
     def _suggest_witness(self, f: Frac, mask: int) -> None:
-        """Many signs are false, and a descent shows it sooner than the attempts at a proof that would come first."""
+        """Search numerically for a point where the sign fails: that is quicker than trying to prove a false sign."""
         goal = Sign(f, mask)
         with suppress(UndecidedError, ZeroDivisionError), budget.limit(min(budget.share(0.05), budget.remaining() / 3)):
             if f.size > _SMALL and not self.study.region.shows(f, mask):

@@ -1,4 +1,4 @@
-"""One stretch of time for many runs: the choice of a back end, and the handing over of what it cannot do."""
+"""Integrate many runs over one span of time: by Taylor series, then Rosenbrock if stiff, then LSODA if those fail."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

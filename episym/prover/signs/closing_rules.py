@@ -1,4 +1,4 @@
-"""The last step of a proof, for each kind of goal, once no change of variables makes it evident."""
+"""The rules that end a proof, for each kind of goal. They are tried when no change of variables settles it."""
 
 from __future__ import annotations
 
@@ -200,14 +200,14 @@ def _sign(prover: Searcher, region: Region, goal: Sign, effort: int, done: Done)
 
 
 def _boundaries(prover: Searcher, region: Region, goal: Sign, core: Frac, effort: int, done: Done) -> Iterator[Found]:
-    """Only strictness is missing: treat apart the face where a variable vanishes."""
+    """The weak inequality is evident. For the strict one, split on whether a variable is zero."""
     weak = [slot for slot in sorted(core.slots) if region.variable_sign(slot) == NONNEGATIVE]
     if weak:
         yield prover.follow(region, goal, substitutions.split(Frac.variable(weak[0]), by_sign=False), effort, done)
 
 
 def _contradictions(prover: Searcher, region: Region) -> Iterator[Found]:
-    """Show the opposite of a fact."""
+    """Show that the region is empty, by proving the opposite of one of its facts."""
     for poly, mask in region.facts.items():
         for side in (POSITIVE, NEGATIVE):
             if not mask & side and poly.size <= 400:
@@ -220,7 +220,7 @@ def _contradictions(prover: Searcher, region: Region) -> Iterator[Found]:
 
 
 def by_tangents(prover: Searcher, region: Region, goal: Sign, done: Done) -> Found:
-    """Use of each exponential and logarithm only that it lies on one side of a tangent."""
+    """Replace each exponential and logarithm by a variable that lies on the same side of its tangent."""
     if "tangents" in done or region.changes:
         return None
     done = done.union(["tangents"], (("axiom", s) for s in region.ring.atoms if region.ring.kind(s) in ("exp", "log")))
@@ -256,7 +256,7 @@ def _open_factors(region: Region, core: Frac) -> list[Frac]:
 
 
 def by_factors(prover: Searcher, region: Region, goal: Sign, effort: int, done: Done) -> Found:
-    """Settle the sign of the smallest open factor as a lemma, which leaves the others in their variables."""
+    """Prove the sign of the smallest undecided factor as a lemma, so that the others keep their variables."""
     factors = _open_factors(region, goal.f) if goal.f.size <= 20_000 and goal.mask != ZERO else []
     if not factors or (len(factors) == 1 and goal.mask != NONZERO) or ("factor", poly := factors[0]) in done:
         return None

@@ -34,7 +34,7 @@ _OPERATIONS: dict[type, Callable[..., Array]] = {
 
 @contextmanager
 def optional(share: float = 1.0) -> Iterator[None]:
-    """A step that gets a share of the time that is left, and whose failure loses nothing else."""
+    """Run a block on a share of the remaining budget, and ignore its failure."""
     failures = (EpisymError, ArithmeticError, RecursionError, np.linalg.LinAlgError)
     with suppress(*failures), budget.limit(share * budget.remaining()), np.errstate(all="ignore"):
         yield
