@@ -8,7 +8,7 @@ import pytest
 import episym
 from episym.cli.main import main
 from episym.status import Reason, Status
-from episym.theorems.table import _THEOREMS
+from episym.theorems.table import THEOREMS
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -92,7 +92,7 @@ def listed(page, title=None):
 
 
 def test_the_tables_of_theorems_verdicts_and_reasons_are_complete():
-    assert listed("analysis.md", "Theorems") == {*_THEOREMS}
+    assert listed("analysis.md", "Theorems") == {*THEOREMS}
     assert listed("analysis.md", "Verdicts") == {*Status}
     assert listed("reasons.md") == {*Reason} - {Reason.NONE}
 

@@ -13,7 +13,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import wraps
-from typing import Any, TypeVar, TypeVarTuple
+from typing import Any, NoReturn, TypeVar, TypeVarTuple
 
 from episym.errors import BudgetError
 from episym.status import Reason
@@ -61,6 +61,12 @@ def check(units: float = _STEP) -> None:
         meter.struck, meter.stops = meter.struck or late, meter.stops + 1
         raise BudgetError(Reason.TIME, CLOCK_MESSAGE if late else "the time budget ran out")
     meter.used += units
+
+
+def give_up() -> NoReturn:
+    """Stop without spending anything, where a step is known to need more than is left."""
+    _meter.get().stops += 1
+    raise BudgetError(Reason.TIME, "the time budget ran out")
 
 
 def afford(terms: int, products: int = 0, *, units: float = _STEP) -> None:

@@ -42,6 +42,11 @@ def _project(poly: Poly, width: int) -> Poly:
     return poly.project_to_context(_context(width), _in_order(poly.context().nvars()))
 
 
+def _length(poly: Poly) -> float:
+    """What long coefficients add to the price of each term. One coefficient stands for all."""
+    return (poly.coefficient(len(poly) // 2).height_bits() / 1500) ** 1.5 if len(poly) else 0.0
+
+
 def _product(a: Poly, b: Poly) -> Poly:
     work = len(a) * len(b)
     if work > budget.MAX_TERMS:
@@ -53,8 +58,10 @@ def _product(a: Poly, b: Poly) -> Poly:
 
 def _gcd(a: Poly, b: Poly) -> Poly:
     short, long = sorted((len(a), len(b)))
-    budget.afford(short + long, units=5 + long * (0.5 + math.log2(short + 1) / 8))
-    return a.gcd(b)
+    budget.afford(short + long, units=5 + long * (0.5 + math.log2(short + 1) * (1 / 8 + _length(a))))
+    common = a.gcd(b)
+    budget.spend(3 * long if len(common) > 1 else 0)
+    return common
 
 
 def _product_terms(a: Poly, b: Poly) -> int:
@@ -73,7 +80,7 @@ class Frac:
     __slots__ = ("_factors", "_slots", "_wide", "den", "num")
 
     def __init__(self, num: Poly, den: Poly | None = None, *, coprime: bool = False) -> None:
-        budget.spend(11 + len(num) / 3)
+        budget.spend(11 + len(num) * (1 / 3 + _length(num)))
         if den is None:
             den = num.context().constant(1)
         elif not den.is_one():
@@ -247,7 +254,7 @@ class Frac:
         found: list[Frac] = []
         rest, x = self.num, self.num.context().gen(slot)
         while not rest.is_zero():
-            if len(rest) > 1000 or len(found) > 100:
+            if len(rest) > 1000 or len(found) > 20:
                 budget.check()
             low = rest.subs({slot: 0})
             found.append(Frac(low))
@@ -357,13 +364,14 @@ def _factor(poly: Poly) -> tuple[Rational, list[tuple[Frac, int]]]:
         return Frac(poly).value, []
     monomial = poly.term_content()
     found, rest = _variables(monomial), poly / monomial
-    budget.afford(int(max(rest.degrees())) ** 2 * 4, units=170 + 6 * min(len(rest), _SQUAREFREE_TERMS))
+    terms = min(len(rest), _SQUAREFREE_TERMS)
+    budget.afford(int(max(rest.degrees())) ** 2 * 4, units=170 + terms * (6 + terms / 2500))
     if len(rest) > _SQUAREFREE_TERMS:
         found.append((Frac(rest / rest.leading_coefficient()), 1))
     elif len(rest) > 1:
         for part, power in rest.factor_squarefree()[1]:
             simple = len(part) > _FACTOR_TERMS or max(part.degrees()) == 1 and _is_primitive(part)
-            budget.spend(0 if simple else 65 * len(part))
+            budget.check(0 if simple else 65 * len(part) * (1 + _length(part)))
             pieces = [(part, 1)] if simple else part.factor()[1]
             found += [(Frac(p if p.leading_coefficient() > 0 else -p), int(e * power)) for p, e in pieces]
     lead = math.prod((p.value**e for p, e in found), start=fmpq(1))

@@ -122,7 +122,7 @@ def echelon(rows: Sequence[Sequence[Any]]) -> dict[int, list[Any]]:
     """The rows of the reduced echelon form, by their pivot's column."""
     reduced: dict[int, list[Any]] = {}
     for given in rows:
-        budget.check()
+        budget.check(10 + 0.4 * len(reduced) * len(given))
         row = list(given)
         for column, other in reduced.items():
             row = [a - row[column] * b for a, b in zip(row, other, strict=True)]

@@ -1,193 +1,67 @@
-"""Turn the outcome of a decision into a verdict in SymPy terms."""
+"""Deciding a statement, which may have several wordings."""
 
-from __future__ import annotations
-
-import json
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import sympy as sp
+from episym.claims import schedule
+from episym.claims.inquiry import Inquiry, inquiry
+from episym.claims.schedule import Attempt, Cost
+from episym.kernel.kinds.table import KINDS
+from episym.prover.verdict import Verdict
+from episym.status import Status
+from episym.structure.context import Context
 
-from episym.algebra import balls, budget, matrices
-from episym.algebra.fraction import Frac
-from episym.claims import hints
-from episym.claims.methods.registry import plan
-from episym.errors import BudgetError, UndecidedError
-from episym.kernel.region import Fact, Region
-from episym.kernel.rounded import Spectrum
-from episym.kernel.signs import NEGATIVE, NONZERO, OPERATORS, POSITIVE
-from episym.kernel.spectra import Stable, Unstable, blocks_of, conditions
-from episym.kernel.statement import Problem
-from episym.kernel.steps import Goal, Sign, UnprovedError
-from episym.model.relation import Relation
-from episym.prover.decision import Ruling
-from episym.prover.faces import on_face
-from episym.prover.signs.search import Prover
-from episym.prover.verdict import Discrepancy, Verdict
-from episym.status import Reason, Status
-from episym.structure.context import Context, relation
-from episym.structure.study import Study
 
-SHOWN_TERMS = 120
+@dataclass(frozen=True)
+class Wording:
+    """A claim that would settle a statement. No search for its proof runs before the round `cost`."""
+
+    claim: Mapping[str, Any]
+    refute: bool = True  # whether a witness against it counts against the statement
+    stronger: bool = False  # whether it is still worth proving once a later wording is proved
+    cost: Cost = Cost.CHEAP
+
+
+def by_attractor(claim: Mapping[str, Any]) -> Wording:
+    """Local stability as a consequence of global stability, which is often the shorter way at an endemic point."""
+    return Wording({**claim, "by": "attractor"}, refute=False, cost=Cost.MODERATE)
+
+
+class Question:
+    """The wordings of one statement, the preferred one first."""
+
+    def __init__(self, context: Context, wordings: Sequence[Wording]) -> None:
+        self._ways = [(wording, inquiry(context, wording.claim)) for wording in wordings]
+
+    @property
+    def answer(self) -> Inquiry:
+        """The first that is proved, or else the first that can be refuted."""
+        proved = [found for _, found in self._ways if found.status == Status.PROVED]
+        return [*proved, *(found for wording, found in self._ways if wording.refute), self._ways[0][1]][0]
+
+    def attempts(self) -> Iterator[Attempt]:
+        answer = self.answer
+        for wording, found in self._ways:
+            if answer.status == Status.UNDECIDED or (answer.status == Status.PROVED and wording.stronger):
+                yield from found.attempts(refute=wording.refute, delay=wording.cost)
+
+
+def settle(context: Context, claim: Mapping[str, Any], *, refute: bool = True) -> Inquiry:
+    """Search until a well-formed claim is decided, or no search can use what is left of the budget."""
+    wordings = [Wording(claim, refute)]
+    symbolic = len(claim.get("values", ())) < len(context.system.parameters)
+    if KINDS[claim["kind"]].by_attractor and claim["at"] == "endemic" and symbolic:
+        wordings.append(by_attractor(claim))
+    question = Question(context, wordings)
+    schedule.run([question.attempts])
+    return question.answer
 
 
 def decide(context: Context, claim: Mapping[str, Any], *, refute: bool = True) -> Verdict:
     """The verdict on a well-formed claim. Without `refute`, no witness is looked for."""
-    key = json.dumps(claim, sort_keys=True)
-    if key not in context.verdicts or context.verdicts[key].verdict == "undecided":
-        context.verdicts[key] = ruled(context, claim, refute=refute)[0]
-    return context.verdicts[key]
+    return settle(context, claim, refute=refute).verdict
 
 
 def holds(context: Context, relation: str, given: Sequence[str] = ()) -> Verdict:
     return decide(context, {"id": relation, "kind": "holds", "value": relation, "given": list(given)})
-
-
-def ruling_on(context: Context, claim: Mapping[str, Any], *, refute: bool = True) -> Ruling:
-    planner = partial(plan, context) if isinstance(context, Study) else None
-    return context.workshop.decide(claim, planner, refute=refute, hints=hints)
-
-
-def ruled(context: Context, claim: Mapping[str, Any], *, refute: bool = True) -> tuple[Verdict, Ruling]:
-    if claim.get("at") == "endemic":
-        if not context.infected:
-            obstacle = UndecidedError(Reason.NO_INFECTED, "the model has no infected state, so nothing is endemic")
-            return present(context, claim, outcome := Ruling(Status.UNDECIDED, obstacle=obstacle)), outcome
-        claim = {**claim, "infected": [context.system.states[i] for i in context.infected]}
-    elif claim["kind"] == "globally_stable" and not isinstance(claim["at"], str):
-        claim = {**claim, "infected": [context.system.states[i] for i in context.infected]}
-    outcome = ruling_on(context, claim, refute=refute)
-    if outcome.obstacle and outcome.obstacle.reason == Reason.PERIODIC and (other := _presuming(context, claim)):
-        claim, outcome = other, ruling_on(context, other, refute=False)
-    return present(context, claim, outcome), outcome
-
-
-def _presuming(context: Context, claim: Mapping[str, Any]) -> Mapping[str, Any] | None:
-    """The claim with R0 < 1 or R0 > 1 as a hypothesis that needs no formula for R0."""
-    sides = {
-        text: "R0 " + text.replace(" ", "")[2] + " 1"
-        for text in claim.get("given", ())
-        if text.replace(" ", "") in ("R0<1", "R0>1")
-    }
-    if (
-        len(sides) != 1
-        or claim.get("at") != "disease-free"
-        or "R0" in (*context.system.parameters, *context.system.definitions)
-    ):
-        return None
-    return {
-        **claim,
-        "given": [text for text in claim["given"] if text not in sides],
-        "presume": next(iter(sides.values())),
-    }
-
-
-def present(context: Context, claim: Mapping[str, Any], outcome: Ruling) -> Verdict:
-    stated = [*filter(None, [claim.get("presume")]), *claim.get("given", ())]
-    given = tuple(relation for text in stated for relation in context.system.relations(text))
-    verdict = Verdict(claim["id"], claim["kind"], outcome.verdict, claim, given, certificate=outcome.certificate)
-    problem, point = outcome.problem, outcome.point
-    with budget.apart(10):
-        if problem is not None:
-            needed = problem.derived.conditions if problem.derived else []
-            given += tuple(relation(context, (problem.apart(f), mask)) for f, mask in needed)
-            verdict = replace(verdict, given=given, nonzero=tuple(map(context.expr, _may_vanish(context, problem))))
-        if point is None:
-            return _undecided(context, verdict, outcome)
-        shown = {
-            slot: value
-            for slot, value in point.fixed.items()
-            if context.ring.is_number(value) and slot not in context.ring.atoms
-        }
-        numbers = {sp.Symbol(str(context.ring.meanings[slot])): context.expr(shown[slot]) for slot in sorted(shown)}
-        if outcome.goal is None:
-            shows = problem is None or (problem.is_testable and problem.admits(point))
-            return replace(verdict, example=numbers) if shows else verdict
-        found = _discrepancy(context, outcome.goal, point)
-        if found.what == "other-equilibrium" and claim["at"] == "disease-free":
-            states = tuple(map(sp.Symbol, context.system.states))
-            other = {state: numbers.pop(name) for state, name in zip(states, found.where, strict=True)}
-            numbers, found = numbers | other, replace(found, where=states)
-        return replace(verdict, witness=numbers, discrepancy=found)
-
-
-def _may_vanish(context: Context, problem: Problem) -> list[Frac]:
-    """The factors, in the parameters alone, of the statement's denominators that are not shown to be nonzero."""
-    facts = [(f, mask) for f, mask in problem.hypotheses if mask != NONZERO and not context.system.varies(f)]
-    factors = {p: None for f in problem.divisors for p, e in f.factors()[1] if e > 0 and not context.system.varies(p)}
-    region, prover = Region(context.ring, problem.values).given(facts), Prover(context.workshop.codec)
-    short = region.without(poly for poly in region.facts if poly.size > 6)
-
-    def is_nonzero(poly: Frac) -> bool:
-        with suppress(BudgetError, ZeroDivisionError), budget.limit(0.3):
-            return region.shows(region.pull(poly), NONZERO) or prover.prove(short, Sign(poly, NONZERO), [0]) is not None
-        return False
-
-    return [poly for poly in factors if poly.size <= SHOWN_TERMS and not is_nonzero(poly)]
-
-
-def _undecided(context: Context, verdict: Verdict, outcome: Ruling) -> Verdict:
-    obstacle, condition = outcome.obstacle, None
-    assert obstacle is not None
-    if isinstance(obstacle, UnprovedError):
-        with suppress(BudgetError, ZeroDivisionError), budget.limit(1):
-            region = outcome.problem.region() if outcome.problem and obstacle.region.changes else obstacle.region
-            condition = remaining_condition(context, region, obstacle.goal)
-    evidence = "no-counterexample" if outcome.searched else ""
-    return replace(verdict, reason=obstacle.reason, message=str(obstacle), condition=condition, evidence=evidence)
-
-
-def open_facts(region: Region, goal: Goal) -> list[Fact]:
-    """The parts of a goal that are not evident, without their evident factors."""
-    if isinstance(goal, Stable):
-        blocks = blocks_of(matrices.apply(region.pull, goal.matrix))
-        goals = [c for _, block in blocks if len(block) <= 4 for c in conditions(region, block, "lienard")]
-    else:
-        goals = [goal] if isinstance(goal, Sign) else []
-    pulled = [(sign.current(region), sign.mask) for sign in goals]
-    return [(region.core(f), mask) for f, mask in pulled if not region.shows(f, mask)]
-
-
-def is_private(context: Context, f: Frac) -> bool:
-    """Whether `f` has a variable that only a proof knows."""
-    return any("#" in str(context.ring.meanings[slot]) for slot in context.ring.symbols(f))
-
-
-def remaining_condition(context: Context, region: Region, goal: Goal) -> Relation | None:
-    facts = [(f, mask) for f, mask in open_facts(region, goal) if f.slots]
-    if not facts or facts[-1][0].size > SHOWN_TERMS or is_private(context, facts[-1][0]):
-        return None
-    f, mask = facts[-1]
-    return relation(context, (-f, POSITIVE) if mask == NEGATIVE else (f, mask))
-
-
-def _discrepancy(context: Context, goal: Goal, point: Region) -> Discrepancy:
-    def at(f: Frac) -> sp.Expr:
-        return context.expr(context.ring.reduce(point.pull(f)))
-
-    what, *rest = getattr(goal, "label", ("relation",))
-    if isinstance(goal, Stable) and not Stable(goal.matrix).fails(point):
-        what = "curve"  # no Hurwitz condition is reversed
-    if isinstance(goal, Stable | Unstable | Spectrum):
-        numbers = [[balls.approximate(context.ring, point.pull(f)) for f in row] for row in goal.matrix]
-        spectrum = np.linalg.eigvals(np.array(numbers).real) if numbers else np.zeros(0)
-        return Discrepancy(what, eigenvalues=tuple(sorted(map(complex, spectrum), key=lambda z: (-z.real, -z.imag))))
-    if not isinstance(goal, Sign):
-        return Discrepancy(what)
-    if what == "equal":
-        (what, *where), stated, truth = rest
-        where = [k + 1 for k in where] if what == "entry" else where
-        return Discrepancy(what, tuple(where), at(stated), at(truth))
-    if what == "relation":
-        return Discrepancy(what, (), at(rest[1]), at(rest[2]), rest[0].op)
-    if what == "other-equilibrium":
-        return Discrepancy(what, tuple(map(context.expr, rest[0])))
-    if what == "face":
-        rate = context.expr(on_face(context.system, Region(context.ring), rest[0], goal.f))
-        return Discrepancy(what, (context.expr(rest[0]),), at(goal.f), sp.S.Zero, ">=", details={"rate": rate})
-    where = [sp.Symbol(context.system.states[k]) for k in rest] if what == "equilibrium" else rest
-    return Discrepancy(what, tuple(where), at(goal.f), sp.S.Zero, OPERATORS[goal.mask])

@@ -18,7 +18,7 @@ def centre_of(problem: Problem) -> dict[int, Frac]:
     if problem.claim["kind"] != "lyapunov":
         return {}
     known = {"R0": problem.apart(problem.derived.r0)} if problem.derived and "R0" not in problem.names else {}
-    function = system.convert(system.parse(problem.claim["value"]), known, fold=True)
+    function = system.convert(system.parse(problem.stated.value), known, fold=True)
     slopes = [f.top for f in system.gradient(Region(ring, problem.fixed).pull(function)) if system.varies(f.top)]
     if not slopes or any(s in ring.atoms and system.varies(Frac.variable(s)) for f in slopes for s in f.slots):
         return {}

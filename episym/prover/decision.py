@@ -1,4 +1,4 @@
-"""Decide one statement: look for a witness, look for a proof, and let the checker confirm either."""
+"""The searches for a witness and for a proof of one statement. The checker confirms what they find."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from episym.kernel import checker
 from episym.kernel.codec import Codec
 from episym.kernel.dynamics import Dynamics
 from episym.kernel.kinds.local import Meaning
-from episym.kernel.kinds.table import KINDS, pose
+from episym.kernel.kinds.table import pose
 from episym.kernel.region import Fact, Region
 from episym.kernel.statement import Problem
 from episym.kernel.steps import EMPTY, Goal, Oracle, Proof, UnprovedError
@@ -35,11 +35,7 @@ T = TypeVar("T")
 Plan = Callable[[Dynamics], list[Any]]
 
 CHECK_SECONDS = 60.0
-_OPTIONAL_SECONDS = 2.0
-_FIRST_SECONDS = 3.0  # for the first attempt at a proof, after which a witness is the better bet
-# What to look for, how hard, and with which share of the time that is left.
-_STAGES = (("witness", 0, 0.25), ("proof", 1, 0.6), ("witness", 1, 0.35), ("proof", EFFORTS, 0.85), ("witness", 2, 1))
-_PLANNED = (("proof", EFFORTS, 0.7), ("witness", 0, 0.5), ("witness", 1, 1))
+_OPTIONAL = 0.2  # the share of the budget for an obligation that a proof can do without
 
 
 class Seeker(Oracle):
@@ -52,7 +48,7 @@ class Seeker(Oracle):
 
     def attempt(self, region: Region, goal: Goal) -> bool:
         proof = None
-        with suppress(BudgetError), budget.limit(_OPTIONAL_SECONDS):
+        with suppress(BudgetError), budget.limit(budget.share(_OPTIONAL)):
             proof = self.prover.prove(region, goal, range(min(self.efforts, 3)))
         budget.check()
         self.proofs.append(proof)
@@ -92,27 +88,28 @@ class Ruling:
 class Workshop:
     """The checker's view of one model, with the searches that serve it.
 
-    `derive` gives R0 on a region of parameters, with the proofs of its obligations. `plan` finds the steps of an
-    argument about whole solutions, with the proofs of theirs.
+    `derive` gives R0 on a region of parameters, with the proofs of its obligations.
     """
 
-    def __init__(
-        self,
-        system: System,
-        derive: Callable[[Region], tuple[Threshold, list[Proof | None]]],
-    ) -> None:
+    def __init__(self, system: System, derive: Callable[[Region], tuple[Threshold, list[Proof | None]]]) -> None:
         self.system, self.ring, self._derive = system, system.ring, derive
         self.codec = Codec(self.ring)
+        self.prover = Prover(self.codec)  # for proofs about whole solutions, which share most of their obligations
         self.witnesses: deque[Values] = deque(maxlen=4)  # one that broke a statement often breaks the next
+        self.refutations = 0
         self._thresholds: dict[object, tuple[Threshold, list[Proof | None]] | UndecidedError] = {}
+        self._too_little: dict[object, float] = {}  # the largest allowance in which each derivation did not fit
 
     def derivation(self, region: Region) -> tuple[Threshold, list[Proof | None]]:
         key = (*(frozenset(part.items()) for part in (region.fixed, region.signs, region.facts)), region.empty)
         if key not in self._thresholds:
+            if (allowance := budget.remaining()) < self._too_little.get(key, 0):
+                budget.give_up()
             try:
                 self._thresholds[key] = self._derive(region)
             except UndecidedError as error:
                 if error.reason == Reason.TIME:
+                    self._too_little[key] = allowance
                     raise
                 self._thresholds[key] = error
         if isinstance(found := self._thresholds[key], UndecidedError):
@@ -125,80 +122,46 @@ class Workshop:
         if not self.system.model.get("functions"):
             return [{}]
         with budget.apart(10):
-            return list(islice(exemplars(Prover(self.codec), self.system), 3))
+            return list(islice(exemplars(self.prover, self.system), 3))
 
     def pose(self, claim: Mapping[str, Any]) -> tuple[Problem, Meaning]:
-        if claim["kind"] not in KINDS:
-            raise UndecidedError(Reason.UNSUPPORTED, f"claims of kind {claim['kind']} are not decided")
         return pose(self.system, claim, lambda region: self.derivation(region)[0])
-
-    def decide(
-        self, claim: Mapping[str, Any], plan: Plan | None, *, refute: bool = True, hints: Hints | None = None
-    ) -> Ruling:
-        try:
-            return Decision(self, *self.pose(claim), plan, hints).run(refute=refute)
-        except UndecidedError as error:
-            return Ruling(Status.UNDECIDED, obstacle=error)
-        except CertificateError as error:
-            return Ruling(
-                Status.UNDECIDED, obstacle=UndecidedError(Reason.ILL_POSED, f"the checker cannot state it: {error}")
-            )
-        except ZeroDivisionError:
-            return Ruling(
-                Status.UNDECIDED, obstacle=UndecidedError(Reason.UNDEFINED, "a denominator vanishes at the point")
-            )
 
 
 class Decision:
-    def __init__(
-        self, workshop: Workshop, problem: Problem, meaning: Meaning, plan: Plan | None, hints: Hints | None
-    ) -> None:
-        self.plan = plan
-        self.workshop, self.problem, self.meaning, self.hints = workshop, problem, meaning, hints
+    """The searches on one claim. `plan` finds the steps of an argument about whole solutions, with their proofs."""
+
+    def __init__(self, workshop: Workshop, claim: Mapping[str, Any], plan: Plan | None, hints: Hints) -> None:
+        problem, meaning = self.problem, self.meaning = workshop.pose(claim)
+        self.workshop, self.plan, self.hints = workshop, plan, hints
         self.prover = Prover(workshop.codec)
-        with suppress(UndecidedError, ZeroDivisionError), budget.limit(_OPTIONAL_SECONDS):
-            self.prover.centre = hints.centre_of(problem) if hints else {}
+        with suppress(UndecidedError, ZeroDivisionError), budget.limit(budget.share(_OPTIONAL)):
+            self.prover.centre = hints.centre_of(problem)
+        budget.check()
         self.region = problem.region()
         self._searches: dict[tuple[object, ...], PointSearch] = {}
         self._exemplar: Mapping[str, Any] = {}
+        self._exhausted: set[tuple[object, ...]] = set()  # the searches for a witness that ended without one
         involved = [f for f, _ in (*problem.hypotheses, *problem.provisos)] + list(problem.fixed.values())
         involved += [
             f for goal, facts in meaning.goals for f in (*closing_rules.fractions(goal), *(g for g, _ in facts))
         ]
-        rounded = problem.box.keys() if problem.claim["kind"] == "equilibrium" else set()
+        rounded = problem.box.keys() if problem.scope.locates else set()
         others = problem.ring.symbols(*meaning.flow.copy("other")) if meaning.flow else set()
         involved += problem.system.field if meaning.flow else ()
         self.unknowns = problem.ring.symbols(*involved) - problem.fixed.keys() - rounded - others
 
-    def run(self, *, refute: bool) -> Ruling:
-        """Cheap attempts of both sorts come before dear ones."""
+    def require_hypotheses(self) -> None:
         if self.region.empty:
-            return self._undecided(_CONTRADICTION)
-        obstacle: UndecidedError | None = None
-        outcome: Ruling | None
-        searched = False
-        likely = [("proof", 1, 0.2)] if self.problem.claim.get("at") == "disease-free" and self.meaning.argument else []
-        for sort, effort, share in _PLANNED if self.meaning.flow else (*likely, *_STAGES):
-            if sort == "witness" and not (refute and self.problem.is_testable):
-                continue
-            try:
-                seconds = share * min(budget.remaining(), 3600) / (1 if refute else 0.7)
-                with budget.limit(min(seconds, _FIRST_SECONDS) if (sort, effort) == ("proof", 1) else seconds):
-                    if sort == "proof":
-                        outcome = self._prove(effort)
-                    else:
-                        outcome = self._with_each_exemplar(partial(self._refute, effort))
-                        searched = searched or (effort > 0 and bool(self.meaning.goals))
-                if outcome is not None:
-                    return self._confirm(outcome)
-            except UndecidedError as error:
-                obstacle = error if sort == "proof" else obstacle
-                if error.reason in (Reason.CONTRADICTION, Reason.VACUOUS, Reason.REJECTED):
-                    return self._undecided(error)
-        return self._undecided(obstacle or UndecidedError(Reason.UNPROVED, "no proof was found"), searched)
+            raise _CONTRADICTION
 
-    def _undecided(self, obstacle: UndecidedError, searched: bool = False) -> Ruling:
-        return Ruling(Status.UNDECIDED, self.problem, obstacle=obstacle, searched=searched)
+    def refute(self, effort: int | None) -> Ruling | None:
+        """A confirmed refutation, if one is found. Without an `effort`, only earlier witnesses are tried."""
+        found = self._with_each_exemplar(partial(self._refute, effort))
+        if found is not None:
+            self._confirm(found)
+            self.workshop.refutations += 1
+        return found
 
     def _search(self, facts: Sequence[Fact]) -> PointSearch:
         if (key := (*facts, *self.problem.formulas.values())) not in self._searches:
@@ -233,24 +196,22 @@ class Decision:
         values = search.quick(None, accept)
         return search.thorough(None, accept, range(2)) if values is None else values
 
-    def _refute(self, effort: int) -> Ruling | None:
+    def _refute(self, effort: int | None) -> Ruling | None:
         for index, (goal, facts) in enumerate(self.meaning.goals):
             search, accept = self._search(facts), self._accepts(goal, facts)
-            if self._is_evident(search.region, goal):
+            if (search, index, effort) in self._exhausted or self._is_evident(search.region, goal):
                 continue
-            known = (
-                {slot: w[slot] for slot in search.unknowns}
-                for w in self.workshop.witnesses
-                if w.keys() >= {*search.unknowns}
-            )
-            values = next(filter(accept, known), None) or (
-                search.thorough(goal, accept, range(2 * effort - 2, 3 * effort - 1))
-                if effort
-                else search.quick(goal, accept)
-            )
+            if effort is None:
+                known = (w for w in self.workshop.witnesses if w.keys() >= {*search.unknowns})
+                values = next(filter(accept, ({slot: w[slot] for slot in search.unknowns} for w in known)), None)
+            else:
+                seeds = range(2 * effort - 2, 3 * effort - 1)
+                values = search.thorough(goal, accept, seeds) if effort else search.quick(goal, accept)
+                self._exhausted |= {(search, index, effort)} if values is None else set()
             if values is not None:
                 self.workshop.witnesses.appendleft(values)
-                return self._outcome(Status.REFUTED, tidied(values, accept), {"broken": index}, goal)
+                with budget.apart(CHECK_SECONDS):
+                    return self._outcome(Status.REFUTED, tidied(values, accept), {"broken": index}, goal)
         return None
 
     def _is_evident(self, region: Region, goal: Goal) -> bool:
@@ -259,14 +220,16 @@ class Decision:
             return True
         return region.empty
 
-    def _prove(self, efforts: int) -> Ruling:
+    def prove(self, efforts: int) -> Ruling:
+        """A confirmed proof. Raises `UndecidedError` with what stood in the way."""
         seeker = Seeker(self.prover, efforts)
         meaning, flow, plan = self.meaning, self.meaning.flow, self.plan
         if flow is not None and plan is not None:
             meaning = replace(meaning, argument=lambda *_: seeker.proofs.extend(plan(flow)))
         checker.establish(self.problem, meaning, seeker)
-        values = self._with_each_exemplar(self._example)
-        if values is None and self.problem.is_transcendental and self.hints:
+        with budget.apart(max(budget.remaining(), budget.share(0.1))):  # so that a proof in hand is not lost
+            values = self._with_each_exemplar(self._example)
+        if values is None and self.problem.is_transcendental:
             values = {} if self.hints.has_endemic_point(self.problem) else None
         if values is None:
             empty = self.prover.prove(self.region, EMPTY, range(2)) is not None
@@ -275,7 +238,8 @@ class Decision:
                 if empty
                 else UndecidedError(Reason.VACUOUS, "no point that meets the hypotheses was found")
             )
-        return self._outcome(Status.PROVED, values, {"proofs": seeker.proofs})
+        with budget.apart(CHECK_SECONDS):
+            return self._confirm(self._outcome(Status.PROVED, values, {"proofs": seeker.proofs}))
 
     def _outcome(self, verdict: Status, values: Values, body: Mapping[str, Any], goal: Goal | None = None) -> Ruling:
         problem, codec, system = self.problem, self.workshop.codec, self.workshop.system

@@ -1,4 +1,4 @@
-"""Where claims on one system are decided, and where its fractions become SymPy expressions."""
+"""One system of equations, with the searches that serve it and the printing of its fractions."""
 
 import sympy as sp
 
@@ -14,7 +14,6 @@ from episym.kernel.threshold import Threshold
 from episym.model.grammar import unspecified
 from episym.model.relation import Relation
 from episym.prover.decision import Workshop
-from episym.prover.verdict import Verdict
 from episym.status import Reason
 
 
@@ -25,7 +24,6 @@ class Context:
         self.system, self.ring = system, system.ring
         self.workshop = Workshop(system, self._derive)
         self._printers = {names: Printer(self.ring, unspecified, names=names) for names in (True, False)}
-        self.verdicts: dict[str, Verdict] = {}
 
     def _derive(self, region: Region) -> tuple[Threshold, list[Proof | None]]:
         raise UndecidedError(Reason.NO_INFECTED, "there is no model, so there is no R0")

@@ -1,30 +1,139 @@
-"""The theorems of an analysis."""
+"""The table of an analysis: each theorem and each part, with what it needs and when it arises.
 
-from episym.errors import UndecidedError
+Within a round of the schedule, the rows run in this order: first those that are likeliest to be settled.
+"""
+
+from dataclasses import replace
+from operator import attrgetter
+
+from episym.analysis.bifurcations.direction import find_bifurcation
+from episym.analysis.bifurcations.hopf import likely_hopf
+from episym.analysis.bifurcations.results import Bifurcation
+from episym.analysis.equilibria.at_values import find_equilibria
+from episym.analysis.equilibria.endemic import find_endemic
+from episym.analysis.equilibria.linearisation import linearise
+from episym.analysis.r0.numerical import has_values
+from episym.analysis.structure import find_disease_free
+from episym.claims.schedule import Cost
 from episym.prover.verdict import Verdict
-from episym.status import Status
+from episym.status import Reason, Status
+from episym.theorems import wordings as say
+from episym.theorems.chapter import Chapter, Part, Repair, Row, Theorem
 
-# The theorems in the order of a report, with the kind and the place of each.
-_THEOREMS = {
-    "positivity": ("invariant", None),
-    "region": ("invariant", None),
-    "bounded": ("dissipative", None),
-    "dfe-local": ("stable", "disease-free"),
-    "dfe-unstable": ("unstable", "disease-free"),
-    "dfe-global": ("globally_stable", "disease-free"),
-    "dfe-global-strong": ("globally_stable", "disease-free"),
-    "bifurcation": ("bifurcation", None),
-    "persistence": ("persistent", "disease-free"),
-    "periodic-solution": ("periodic_solution", "disease-free"),
-    "endemic-local": ("stable", "endemic"),
-    "endemic-local-any": ("stable", "endemic"),
-    "endemic-unique": ("unique", "endemic"),
-    "endemic-global": ("globally_stable", "endemic"),
-    "attractor": ("connection", "endemic"),
-}
+FREE, ENDEMIC = "disease-free", "endemic"
+CHEAP, MODERATE = Cost.CHEAP, Cost.MODERATE
+SPACE = ("region", "positivity repair")  # they settle the set on which the theorems about whole solutions are stated
+BOUNDED = ("bounded",)
 
 
-def _undecided(id: str, error: UndecidedError) -> Verdict:
-    kind, at = _THEOREMS[id]
-    claim = {"id": id, "kind": kind, **({"at": at} if at else {"value": ()} if kind == "invariant" else {})}
-    return Verdict(id, kind, Status.UNDECIDED, claim, reason=error.reason, message=str(error))
+def _has_linear_part(chapter: Chapter) -> bool:
+    return chapter.has_r0 and chapter.study.system.autonomous
+
+
+def _has_values(chapter: Chapter) -> bool:
+    return has_values(chapter.study.model)
+
+
+def _has_formulas(chapter: Chapter) -> bool:
+    """An unspecified function leaves no formulas for equilibria or bifurcations."""
+    return not chapter.study.model.functions
+
+
+def _has_bifurcation(chapter: Chapter) -> bool:
+    return _has_linear_part(chapter) and _has_formulas(chapter)
+
+
+def _bifurcation(chapter: Chapter) -> Bifurcation:
+    return find_bifurcation(chapter.study, None, chapter.assumed, lambda: chapter.found.get("endemic"))
+
+
+def _may_persist(chapter: Chapter) -> bool:
+    endemic = chapter.answer("endemic-global")
+    obstacle = endemic and endemic.ruling.obstacle
+    return _has_linear_part(chapter) and not (obstacle and obstacle.reason == Reason.CONTRADICTION)
+
+
+def _stays_open(chapter: Chapter) -> bool:
+    """Whether extinction could only be proved under a stronger threshold."""
+    is_open = not chapter.proved("dfe-global") and not chapter.is_searching("dfe-global")
+    return is_open and say.may_reach_threshold(chapter)
+
+
+def _may_be_asymmetric(chapter: Chapter) -> bool:
+    settled = chapter.proved("endemic-global") or chapter.status("endemic-local") == Status.REFUTED
+    return bool(chapter.found.get("symmetry")) and not settled and not chapter.is_searching("endemic-local")
+
+
+def _is_uncounted(chapter: Chapter) -> bool:
+    """Without formulas for the endemic points, only their index can show that there is one."""
+    lacking = not _has_formulas(chapter) or (chapter.was_tried("endemic") and "endemic" not in chapter.found)
+    return lacking and chapter.proved("persistence", "endemic-local")
+
+
+def _lacks_orthant(chapter: Chapter) -> bool:
+    return not chapter.proved("positivity")
+
+
+def _has_connection(chapter: Chapter) -> bool:
+    return chapter.proved("endemic-global") and len(chapter.study.infected) == 1
+
+
+def _may_oscillate(chapter: Chapter) -> bool:
+    return _has_bifurcation(chapter) and chapter.status("endemic-local") == Status.REFUTED
+
+
+def _is_seasonal(chapter: Chapter) -> bool:
+    return not chapter.study.system.autonomous
+
+
+TABLE: tuple[Row, ...] = (
+    Part("disease_free", lambda c: find_disease_free(c.study)),
+    Part("symmetry", lambda c: c.study.swap, reported=False),
+    Theorem("positivity", "invariant", None, say.positivity),
+    Part("regions", say.candidate_regions, CHEAP, ("positivity",), _lacks_orthant, reported=False),
+    Theorem("region", "invariant", None, say.region, ("regions",), _lacks_orthant, optional=True),
+    Repair("positivity", CHEAP, lambda c: not c.proved("region")),
+    Theorem("bounded", "dissipative", None, say.bounded, SPACE),
+    Theorem("dfe-local", "stable", FREE, say.disease_free_stable),
+    Theorem("dfe-unstable", "unstable", FREE, say.disease_free_unstable),
+    Part("equilibria", lambda c: find_equilibria(c.study), MODERATE, (), _has_values),
+    Theorem("dfe-global", "globally_stable", FREE, say.extinction, BOUNDED),
+    Theorem("endemic-local", "stable", ENDEMIC, say.endemic_stable, ("symmetry", "endemic-global")),
+    Theorem("persistence", "persistent", FREE, say.persistence, BOUNDED, _may_persist),
+    Theorem("periodic-solution", "periodic_solution", FREE, say.persistence, BOUNDED, _is_seasonal),
+    Theorem("endemic-global", "globally_stable", ENDEMIC, say.endemic, BOUNDED),
+    Theorem("attractor", "connection", ENDEMIC, say.endemic, BOUNDED, _has_connection, optional=True),
+    Part("linearisation", lambda c: linearise(c.study, c.study.threshold.point), arises=_has_linear_part),
+    Part("bifurcation", _bifurcation, MODERATE, ("endemic",), _has_bifurcation, lambda b: b.direction != "undecided"),
+    Part("endemic", lambda c: find_endemic(c.study), MODERATE, (), _has_formulas, attrgetter("complete")),
+    Theorem("endemic-unique", "unique", ENDEMIC, say.endemic, BOUNDED, _is_uncounted),
+    Part("thresholds", say.stronger_thresholds, MODERATE, ("dfe-global",), _stays_open, reported=False),
+    Theorem("dfe-global-strong", "globally_stable", FREE, say.strong, ("thresholds",), _stays_open, optional=True),
+    Repair("dfe-local"),
+    Repair("dfe-unstable"),
+    Repair("endemic-local"),
+    Part("hopf", lambda c: likely_hopf(c.study), MODERATE, (), _may_oscillate, lambda found: found is not None),
+    Theorem("endemic-local-any", "stable", ENDEMIC, say.every_endemic_point, arises=_may_be_asymmetric),
+)
+
+# The theorems in the order of a report. That on the bifurcation is the first verdict of its part.
+THEOREMS = (
+    *("positivity", "region", "bounded", "dfe-local", "dfe-unstable", "dfe-global", "dfe-global-strong"),
+    *("bifurcation", "persistence", "periodic-solution"),
+    *("endemic-local", "endemic-local-any", "endemic-unique", "endemic-global", "attractor"),
+)
+
+
+def verdict_of(chapter: Chapter, id: str) -> Verdict:
+    """Extinction that is not proved has as its repair the stronger threshold under which it is."""
+    verdict = chapter.verdict(id)
+    if id == "dfe-global" and verdict.verdict != Status.PROVED and chapter.proved("dfe-global-strong"):
+        return replace(verdict, repair=chapter.verdict("dfe-global-strong").given[len(chapter.assumed) :][:1])
+    return verdict
+
+
+def verdicts(chapter: Chapter) -> tuple[Verdict, ...]:
+    """The theorems that a report shows."""
+    found = {row.id: verdict_of(chapter, row.id) for row in TABLE if isinstance(row, Theorem) and chapter.is_shown(row)}
+    found |= {"bifurcation": chapter.found["bifurcation"].proofs[0]} if "bifurcation" in chapter.found else {}
+    return tuple(sorted(found.values(), key=lambda verdict: THEOREMS.index(verdict.id)))

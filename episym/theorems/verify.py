@@ -1,9 +1,7 @@
 """Verdicts on what a text claims, and on bare relations."""
 
-import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +9,7 @@ from episym.algebra import budget as limits
 from episym.catalog.loading import announced, load_file
 from episym.claims.reading import read_claims
 from episym.claims.relations import relation_claim, without_model
+from episym.claims.verdicts import undecided
 from episym.errors import InputError, UndecidedError
 from episym.formats.latex.files import plain_claim
 from episym.model.arguments import DEFAULT_BUDGET, checked_budget
@@ -18,12 +17,10 @@ from episym.model.model import Model
 from episym.model.names import suggestion
 from episym.model.result import Result
 from episym.prover.verdict import Verdict
-from episym.status import Status
-from episym.structure.study import Study, study
+from episym.structure.study import study
 from episym.theorems.explain.explain import decide_and_explain
 
 CLAIM_BUDGET = 30.0
-_SMALL, _GLANCE = 4, 0.7  # states, past which the Hurwitz conditions get only these seconds at first
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,31 +45,18 @@ class Verification(Result):
         return by_id[key]
 
 
-def _decide(current: Study, claim: Mapping[str, Any]) -> Verdict:
-    """Where the Hurwitz conditions at an endemic point are long, a Lyapunov function is often the shorter way."""
-    symbolic = len(claim.get("values", ())) < len(current.system.parameters)
-    if (claim["kind"], claim.get("at")) == ("stable", "endemic") and symbolic and len(current.model.states) > _SMALL:
-        for variant, seconds in ((claim, _GLANCE), ({**claim, "by": "attractor"}, math.inf)):
-            with suppress(UndecidedError), limits.limit(min(seconds, limits.remaining() / 4)):
-                if (verdict := decide_and_explain(current, variant, explain=False, refute=False)).verdict == "proved":
-                    return verdict
-    return decide_and_explain(current, claim)
-
-
 def verify_claims(
     model: Model, claims: Sequence[tuple[Any, str]], budget: float, progress: Callable[[Verdict], None] | None = None
 ) -> Verification:
-    """Decide each claim, which comes with its place, within `budget` seconds."""
+    """Decide each claim, which comes with its place, within `budget` seconds. No claim sees the work on another."""
     checked_budget(budget)
     verdicts = []
     for claim in read_claims(model, claims):
         try:
             with limits.whole(budget):
-                verdict = _decide(study(model, frozenset(claim.get("variables", ()))), claim)
+                verdict = decide_and_explain(study(model, frozenset(claim.get("variables", ()))), claim)
         except UndecidedError as error:
-            verdict = Verdict(
-                claim["id"], claim["kind"], Status.UNDECIDED, claim, reason=error.reason, message=str(error)
-            )
+            verdict = undecided(claim, error)
         except InputError as error:
             raise InputError(f'claim "{claim["id"]}": {error}') from None
         verdicts.append(verdict)

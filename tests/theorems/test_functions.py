@@ -4,9 +4,11 @@ import pytest
 
 import episym
 from episym import Model
+from episym.algebra import budget
 from episym.report.json_data import verdict_payload
 from episym.structure.study import study
-from episym.theorems.longrun import LongRun
+from episym.theorems.chapter import Chapter
+from episym.theorems.table import TABLE
 from episym.theorems.verify import verify_claims
 
 CONCAVE = ["f(0) == 0", "f'(x) > 0", "f''(x) <= 0"]
@@ -16,6 +18,11 @@ SIR = Model({"S": "L - b*S*f(I) - m*S", "I": "b*S*f(I) - (g + m)*I"}, functions=
 def decide(value, functions, state="y", **options):
     model = Model({state: f"a - f({state})"}, functions=functions, **options)
     return verify_claims(model, [({"id": "c", "kind": "holds", "value": value}, "")], 3)[0]
+
+
+def uniqueness(model):
+    with budget.whole(30):
+        return Chapter(TABLE, study(model)).run(["endemic-unique"], asked=["endemic-unique"]).verdict("endemic-unique")
 
 
 @pytest.mark.parametrize("state", ["x", "y"])
@@ -58,7 +65,7 @@ def test_a_witness_shows_its_function(tmp_path):
 
 
 def test_uniqueness_is_told_and_checked(tmp_path):
-    verdict = LongRun(study(SIR)).uniqueness()
+    verdict = uniqueness(SIR)
     episym.save_certificate(verdict, tmp_path / "c.json")
     text = " ".join(str(episym.check(tmp_path / "c.json")).split())
     assert "exactly one endemic equilibrium" in text and "f''(x) <= 0" in text
@@ -67,7 +74,8 @@ def test_uniqueness_is_told_and_checked(tmp_path):
 
 
 def test_uniqueness_needs_more_than_monotonicity():
-    assert LongRun(study(SIR.replace(functions={"f": CONCAVE[:2]}))).uniqueness().verdict != "proved"
+    verdict = uniqueness(SIR.replace(functions={"f": CONCAVE[:2]}))
+    assert (verdict.verdict, verdict.reason) == ("undecided", "unproved")
 
 
 def test_persistence_with_a_latent_stage():

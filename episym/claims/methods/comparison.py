@@ -3,18 +3,22 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
+from typing import Any
 
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, ZERO, Frac, total
-from episym.claims.methods.boundedness import populations
+from episym.claims.methods.boundedness import confine, populations
 from episym.claims.methods.planner import Planner
 from episym.claims.methods.totals import Totals
 from episym.errors import UndecidedError
+from episym.kernel.claim import side_of_one
+from episym.kernel.kinds import longrun
 from episym.kernel.rules.base import Limit
-from episym.kernel.signs import NEGATIVE, NONNEGATIVE, POSITIVE
+from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
 from episym.kernel.statement import presumes
 from episym.kernel.steps import Sign, Step
 from episym.status import Reason
+from episym.structure.study import Study
 
 
 class Extinction:
@@ -156,9 +160,8 @@ class Extinction:
 
     def _says_more(self) -> bool:
         """Whether the hypotheses say more than that R0 is below one."""
-        return any(
-            text.replace(" ", "") not in ("R0<1", "R0<=1") for text in self.limit.flow.problem.claim.get("given", ())
-        )
+        system, given = self.planner.system, self.limit.flow.problem.stated.given
+        return any(side_of_one(r) not in (NEGATIVE, NONPOSITIVE) for text in given for r in system.relations(text))
 
     def run(self) -> Limit:
         planner, strict = self.planner, self._threshold()
@@ -170,3 +173,17 @@ class Extinction:
             if (strict and len(blocks) == 1) or not all(in_turn):
                 raise planner.obstacle or UndecidedError(Reason.UNPROVED, "no comparison system was found")
         return planner.remainder(self.limit, planner.star, self.infected, centred=False)
+
+
+def by_comparison(planner: Planner, limit: Limit) -> Limit:
+    return Extinction(planner, limit, planner.study.infected).run()
+
+
+def comparison_matrix(study: Study, claim: Mapping[str, Any]) -> matrices.Matrix:
+    """A linear system that bounds the infected states on the attractor."""
+    flow = study.workshop.pose(claim)[1].flow
+    assert flow is not None
+    planner = Planner(study, flow)
+    extinction = Extinction(planner, longrun.start(flow, planner, confine(planner)), study.infected)
+    extinction.bounded()
+    return extinction.upper_matrix(study.infected)

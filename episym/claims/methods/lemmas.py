@@ -12,12 +12,12 @@ from episym.kernel.signs import NONNEGATIVE, NONPOSITIVE, POSITIVE
 from episym.kernel.steps import Step
 from episym.status import Reason
 
-_QUICK_SECONDS = 0.8
+_QUICK = 0.08  # of the budget
 
 
 def _if_quick(planner: Planner, limit: Limit, f: Frac) -> Limit | None:
     """Where `f` may be zero, the search for a proof that it is positive would only end with its time."""
-    with suppress(BudgetError), budget.limit(_QUICK_SECONDS):
+    with suppress(BudgetError), budget.limit(budget.share(_QUICK)):
         return planner.offer(limit, planner.lemma(f))
     return None
 

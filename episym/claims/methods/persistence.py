@@ -1,4 +1,4 @@
-"""Uniform persistence, constant totals, and Dulac's criterion for what is left in the plane."""
+"""Uniform persistence: the disease-free state repels, and then one state after another is positive."""
 
 from collections.abc import Sequence
 
@@ -53,3 +53,7 @@ def positives(planner: Planner, limit: Limit, members: Sequence[int]) -> Limit:
         for i in (i for i in order if not limit.region.shows(planner.x[i], POSITIVE)):
             limit = planner.offer(limit, {"rule": "positive", "state": planner.system.states[i]}, absent) or limit
     return limit
+
+
+def by_repelling_boundary(planner: Planner, limit: Limit) -> Limit:
+    return persist(planner, limit, planner.study.infected)

@@ -20,8 +20,8 @@ from episym.kernel.signs import NONNEGATIVE, POSITIVE
 from episym.kernel.steps import Goal, Sign, Step, UnprovedError
 from episym.prover.decision import Seeker
 from episym.prover.sampling import Cloud
-from episym.prover.signs.search import Prover
 from episym.prover.witnesses.search import PointSearch
+from episym.status import Reason
 from episym.structure.implied_compartments import implied_compartments
 from episym.structure.study import Study
 
@@ -29,24 +29,25 @@ T = TypeVar("T")
 Terms = dict[Frac, Frac]  # a function of the states alone, such as S I/N, and its coefficient
 Inner = Callable[[Limit, Sequence[Sign]], object]
 
-_OBLIGATION_SECONDS = 2.0
+_OBLIGATION, _GLANCE = 0.2, 0.05  # shares of the budget, for a sign that a step needs and for one that guides it
 _DRAWS = 200
 
 
 class Planner(Seeker):
     def __init__(self, study: Study, flow: Dynamics) -> None:
-        super().__init__(Prover(study.workshop.codec), 2)
+        super().__init__(study.workshop.prover, 2)
         self.study, self.flow, self.system, self.ring = study, flow, flow.system, flow.ring
         self.pull = Region(self.ring, flow.problem.values).pull
         self.field = [self.pull(f) for f in self.system.field]
         self.x, self.star = self.system.x, [self.pull(value) for value in flow.star]
         self.split = study.structure.opened
         self.obstacle: UndecidedError | None = None
+        self.failure: Exception | None = None  # why the last attempt that failed did so
         self.tight: set[Frac] = set()  # constants that were shown to be nonnegative, but not positive
         self._searches: dict[Region, PointSearch] = {}
 
     def require(self, region: Region, goal: Goal) -> None:
-        with budget.limit(_OBLIGATION_SECONDS):
+        with budget.limit(budget.share(_OBLIGATION)):
             super().require(region, goal)
 
     def attempt(self, region: Region, goal: Goal) -> bool:
@@ -57,7 +58,7 @@ class Planner(Seeker):
 
     def shows(self, region: Region, f: Frac, mask: int) -> bool:
         """Whether there is a quick proof. It is not recorded."""
-        with suppress(BudgetError), budget.limit(_OBLIGATION_SECONDS / 4):
+        with suppress(BudgetError), budget.limit(budget.share(_GLANCE)):
             return self.prover.prove(region, Sign(f, mask), [0]) is not None
         budget.check()
         return False
@@ -67,7 +68,7 @@ class Planner(Seeker):
         if region not in self._searches:
             unknowns = self.ring.symbols(*self.star, *self.field, *region.facts)
             self._searches[region] = PointSearch(region, sorted(unknowns - region.fixed.keys()))
-        with suppress(BudgetError), budget.limit(_OBLIGATION_SECONDS / 4):
+        with suppress(BudgetError), budget.limit(budget.share(_GLANCE)):
             return self._searches[region].seems_broken(Sign(f, NONNEGATIVE))
         return False
 
@@ -78,9 +79,17 @@ class Planner(Seeker):
             return attempt()
         except (UndecidedError, CertificateError, ZeroDivisionError) as error:
             del self.proofs[mark:]
+            self.failure = error
             self.obstacle = error if isinstance(error, UnprovedError) else self.obstacle
         budget.check()
         return None
+
+    def first(self, attempts: Iterable[Callable[[], Limit]]) -> Limit:
+        """The result of the first candidate for a Lyapunov or Dulac function that serves."""
+        for attempt in attempts:
+            if after := self.trying(attempt):
+                return after
+        raise UndecidedError(Reason.NO_FUNCTION, "no Lyapunov or Dulac function of the known families was found")
 
     @contextmanager
     def hurried(self) -> Iterator[None]:

@@ -50,9 +50,13 @@ class Prover:
         content = (*(frozenset(part.items()) for part in (region.fixed, region.signs, region.facts)), region.changes)
         region = self._regions.setdefault((*content, region.empty), region)
         for effort in efforts:
-            if effort == 1 and isinstance(goal, Sign) and self._seems_false(region, goal):
+            if not isinstance(goal, Sign):
+                proof = self.search(region, goal, effort)
+            elif effort == 1 and self._seems_false(region, goal):
                 return None
-            if (proof := self.search(region, goal, effort)) is not None:
+            else:
+                proof = self._remembered(region, goal, effort, frozenset())
+            if proof is not None:
                 return proof
         return None
 
@@ -338,7 +342,7 @@ class Prover:
         return proofs
 
     def _remembered(self, region: Region, goal: Sign, effort: int, done: frozenset[object]) -> Found:
-        proof = self.once(("proof", region, goal, effort), partial(self.search, region, goal, effort, done))
+        proof = self.once(("proof", region, goal, effort, bool(done)), partial(self.search, region, goal, effort, done))
         assert proof is None or isinstance(proof, list)
         return proof
 

@@ -6,28 +6,28 @@ from typing import Any
 
 from episym.algebra import budget
 from episym.analysis.bifurcations.sotomayor import corrected
-from episym.claims.decide import ruled
-from episym.prover.decision import Ruling
+from episym.claims.decide import settle
+from episym.claims.inquiry import Inquiry
 from episym.prover.verdict import Verdict
+from episym.status import Status
 from episym.structure.context import Context
 from episym.theorems.explain.diagnosis import diagnose
 from episym.theorems.explain.failed_claim import FailedClaim, optional
 from episym.theorems.explain.repairs import Repairer, is_repairable, needed_signs
 
-_SHARE = 0.45
-_MOST_SECONDS = 6.0
+SHARE = 0.2  # of the budget, at most
 
 
-def decide_and_explain(
-    context: Context, claim: Mapping[str, Any], *, explain: bool = True, refute: bool = True
-) -> Verdict:
-    verdict, outcome = ruled(context, claim, refute=refute)
-    return explained(context, verdict, outcome) if explain and verdict.verdict != "proved" else verdict
+def decide_and_explain(context: Context, claim: Mapping[str, Any]) -> Verdict:
+    return explained(settle(context, claim))
 
 
-def explained(context: Context, verdict: Verdict, outcome: Ruling) -> Verdict:
-    """The same verdict, with whatever a share of the remaining time can add to it."""
-    with budget.limit(min(_SHARE * budget.remaining(), _MOST_SECONDS)), optional():
+def explained(inquiry: Inquiry) -> Verdict:
+    """The inquiry's verdict, with whatever a share of the budget can add to it."""
+    context, verdict, outcome = inquiry.context, inquiry.verdict, inquiry.ruling
+    if verdict.verdict == Status.PROVED:
+        return verdict
+    with budget.limit(budget.share(SHARE)), optional():
         budget.check()
         if outcome.problem is None:
             verdict = replace(verdict, repair=needed_signs(context, verdict.statement, outcome))

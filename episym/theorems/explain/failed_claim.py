@@ -10,7 +10,7 @@ import sympy as sp
 
 from episym.algebra import budget
 from episym.algebra.fraction import Frac
-from episym.claims.decide import ruling_on
+from episym.claims.decide import settle
 from episym.errors import EpisymError
 from episym.kernel.signs import NONZERO
 from episym.prover import sampling
@@ -53,7 +53,7 @@ class FailedClaim:
 
     def decide(self, **changes: Any) -> Ruling:
         budget.check()
-        return ruling_on(self.context, {**self.claim, **changes})
+        return settle(self.context, {**self.claim, **changes}).ruling
 
     def proves(self, **changes: Any) -> bool:
         return self.decide(**changes).verdict == "proved"

@@ -14,7 +14,8 @@ import sympy as sp
 
 from episym.algebra import budget, matrices
 from episym.algebra.fraction import Frac
-from episym.claims.decide import decide, is_private, open_facts
+from episym.claims.decide import decide
+from episym.claims.verdicts import is_private, open_facts
 from episym.kernel.region import Fact
 from episym.kernel.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, OPERATORS, POSITIVE, ZERO, flip
 from episym.kernel.spectra import Stable, Unstable
@@ -32,7 +33,7 @@ _POINTS = 3000
 _SHORT_TERMS = 16
 _SMALL = 4  # states, past which the Hurwitz conditions at an endemic point are never short
 _LONGEST = 30  # names and numbers in a hypothesis that is still simple
-_HURRIED = 3.0  # seconds, under which one candidate may take all the time that is left
+_HURRIED = 0.1  # of the budget, under which one candidate may take all that is left
 _TRIES = {"refuted": 12, "undecided": 3}
 _STRICT = {"<=": "<", ">=": ">"}
 _EQUALITIES = ("equal", "equilibrium", "rounded-equilibrium", "rounded-eigenvalues")
@@ -199,7 +200,7 @@ class Repairer:
                 continue
             if strict and candidate.op in _STRICT and candidate in exact:
                 continue  # a strict conclusion fails on the border of where it holds
-            with optional(0.6 if budget.remaining() > _HURRIED else 1):
+            with optional(0.6 if budget.remaining() > budget.share(_HURRIED) else 1):
                 trial = decide(self.context, {**claim, "given": _with(claim, candidate)})
                 if trial.verdict == "proved":
                     return (candidate,)

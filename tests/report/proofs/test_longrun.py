@@ -10,6 +10,7 @@ import sympy as sp
 
 import episym
 from episym.algebra import budget
+from episym.claims.decide import decide
 from episym.model.grammar import parse
 from episym.prover.verdict import Verdict
 from episym.report.document import Chain, Document, Notation, Ref, dot, walk
@@ -22,7 +23,8 @@ from episym.report.render.latex import render_latex
 from episym.report.render.text import render_text
 from episym.report.sections.verdicts import verdict_block
 from episym.structure.study import study
-from episym.theorems.longrun import LongRun
+from episym.theorems.chapter import Chapter
+from episym.theorems.table import TABLE
 
 EN = Phrases("en")
 # Each model, with parameters in which its equilibrium equations are linear.
@@ -43,9 +45,15 @@ def model(name):
 
 
 @cache
-def theorem(name, which, *arguments):
-    with budget.limit(60):
-        return getattr(LongRun(study(model(name))), which)(*arguments)
+def theorem(name, id):
+    with budget.whole(60):
+        return Chapter(TABLE, study(model(name))).run([id], asked=[id]).verdict(id)
+
+
+@cache
+def claimed(name, given, **claim):
+    with budget.whole(60):
+        return decide(study(model(name)), {"id": "claim", **claim, "given": [given]})
 
 
 def text(blocks):
@@ -77,7 +85,7 @@ def random_point(symbols, rng):
 
 @pytest.mark.parametrize("name", ["relapse", "reservoir", "waning", "vector"])
 def test_the_printed_derivative_is_that_of_the_printed_function(name):
-    verdict, rng, unknowns = theorem(name, "endemic"), random.Random(1), sp.symbols(MODELS[name][1])
+    verdict, rng, unknowns = theorem(name, "endemic-global"), random.Random(1), sp.symbols(MODELS[name][1])
     function, rate = printed(verdict, Notation("V")), printed(verdict, dot(Notation("V")))
     stars = {x: sp.Symbol(f"{x}_star") for x in field(name)}
     equations = [f.xreplace(stars) for f in field(name).values()]
@@ -92,7 +100,7 @@ def test_the_printed_derivative_is_that_of_the_printed_function(name):
 
 @pytest.mark.parametrize("name", ["relapse", "reservoir", "vector"])
 def test_the_perron_function_is_printed_and_falls_below_the_threshold(name):
-    verdict, rng = theorem(name, "disease_free", "<="), random.Random(2)
+    verdict, rng = theorem(name, "dfe-global"), random.Random(2)
     function, r0 = verdict.lyapunov_function, episym.r0(model(name)).expr
     assert sp.cancel(written_out(verdict, printed(verdict, Notation("Q"))) - function) == 0
     assert text(method(verdict, EN)) == "Perron-vector Lyapunov function and LaSalle"
@@ -108,21 +116,21 @@ def test_the_perron_function_is_printed_and_falls_below_the_threshold(name):
 
 
 def test_a_proof_without_a_function_offers_none():
-    assert theorem("relapse", "disease_free", "<").lyapunov_function is None
-    assert theorem("triangle", "endemic").lyapunov_function is None
-    assert "lyapunov_function" not in verdict_payload(theorem("triangle", "endemic"))
-    verdict = theorem("waning", "endemic")
+    assert claimed("relapse", kind="globally_stable", at="disease-free", given="R0 < 1").lyapunov_function is None
+    assert theorem("triangle", "endemic-global").lyapunov_function is None
+    assert "lyapunov_function" not in verdict_payload(theorem("triangle", "endemic-global"))
+    verdict = theorem("waning", "endemic-global")
     assert sp.expand(parse(verdict_payload(verdict)["lyapunov_function"]) - verdict.lyapunov_function) == 0
 
 
 def test_the_function_is_read_from_the_certificate_alone():
-    verdict = theorem("waning", "endemic")
+    verdict = theorem("waning", "endemic-global")
     bare = Verdict(verdict.id, verdict.kind, "proved", {}, certificate=json.loads(json.dumps(verdict.certificate)))
     assert bare.lyapunov_function == verdict.lyapunov_function is not None
 
 
 def test_the_plane_is_told_with_its_region_and_its_divergence():
-    verdict = theorem("triangle", "endemic")
+    verdict = theorem("triangle", "endemic-global")
     assert "region where I + S <= N" in text(statement(verdict, EN))
     assert "div(B f) = -b - g/I < 0" in text(argument(verdict, EN))
     assert text(method(verdict, EN)) == "Dulac and Poincaré–Bendixson"
@@ -132,14 +140,14 @@ def test_the_plane_is_told_with_its_region_and_its_divergence():
 
 
 def test_well_posedness_is_cited_if_it_can_be_and_otherwise_proved():
-    verdict = theorem("relapse", "endemic")
+    verdict = theorem("relapse", "endemic-global")
     assert "Nagumo" in text(argument(verdict, EN)) and "limsup (W) <= L/m" in text(argument(verdict, EN))
     blocks = list(walk(argument(verdict, EN, earlier={"dissipative": Ref("bounded")})))
     assert Ref("bounded") in blocks and not any("Nagumo" in part for part in blocks if isinstance(part, str))
 
 
 def test_a_face_where_the_field_points_outward_is_named():
-    verdict = theorem("triangle", "invariance")[0]
+    verdict = theorem("triangle", "positivity")
     assert verdict.discrepancy.where == (sp.Symbol("S"),)
     assert verdict.discrepancy.left == field("triangle")[sp.Symbol("S")].xreplace(verdict.witness) < 0
     assert "the face S = 0" in text(argument(verdict, EN))
@@ -147,7 +155,7 @@ def test_a_face_where_the_field_points_outward_is_named():
 
 
 def test_a_second_equilibrium_is_given_under_the_names_of_the_states():
-    verdict = theorem("treatment", "disease_free")
+    verdict = theorem("treatment", "dfe-global")
     assert verdict.verdict == "refuted" and not any("_" in x.name for x in verdict.witness)
     assert all(sp.simplify(f.xreplace(verdict.witness)) == 0 for f in field("treatment").values())
     assert verdict.witness[sp.Symbol("I")] > 0 and "a second equilibrium, with S = " in text(argument(verdict, EN))
@@ -166,9 +174,16 @@ def test_a_users_own_candidates():
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_every_kind_compiles_and_fits(language, pdflatex):
     say = Phrases(language)
-    verdicts = [*theorem("triangle", "invariance"), theorem("triangle", "attractor"), theorem("relapse", "persistence")]
-    verdicts += [theorem("vector", "endemic"), theorem("vector", "disease_free", "<="), theorem("closed", "bounded")]
-    verdicts += [theorem("waning", "endemic_local"), theorem("relapse", "disease_free", "<")]
+    verdicts = [
+        *episym.well_posedness(model("triangle"))[:2],
+        theorem("triangle", "attractor"),
+        theorem("relapse", "persistence"),
+    ]
+    verdicts += [theorem("vector", "endemic-global"), theorem("vector", "dfe-global"), theorem("closed", "bounded")]
+    verdicts += [
+        claimed("waning", kind="stable", at="endemic", given="R0 > 1", by="attractor"),
+        claimed("relapse", kind="globally_stable", at="disease-free", given="R0 < 1"),
+    ]
     assert [v.verdict for v in verdicts] == ["refuted"] + ["proved"] * 8
     blocks = [[headline(v, say), method(v, say), verdict_block(v, say)] for v in verdicts]
     assert "Overfull" not in compile_latex(render_latex(Document("All", blocks, language)))[1]

@@ -130,6 +130,6 @@ def test_a_diagnosis_that_fails_keeps_the_verdict(monkeypatch):
 
 
 def test_nothing_is_explained_unless_it_is_wanted_and_needed(monkeypatch):
-    monkeypatch.setattr(explain, "explained", None)
+    monkeypatch.setattr(explain, "optional", None)
     assert episym.verify(SIR, {"kind": "r0", "value": "b/(mu + g)"})[0].verdict == "proved"
     assert decide(study(SIR), {"id": "1", "kind": "r0", "value": "b"}).discrepancy.correct is None

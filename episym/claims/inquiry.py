@@ -1,0 +1,173 @@
+"""One claim while it is being decided: the searches that apply to it, and what they have found."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+from episym.algebra import budget
+from episym.claims import hints
+from episym.claims.methods.registry import plan
+from episym.claims.schedule import Attempt, Cost, in_turn, round_for
+from episym.claims.verdicts import present
+from episym.errors import CertificateError, UndecidedError
+from episym.kernel.claim import side_of_one
+from episym.kernel.kinds.table import KINDS
+from episym.kernel.signs import NEGATIVE, OPERATORS, POSITIVE
+from episym.kernel.system import System
+from episym.prover.decision import Decision, Ruling
+from episym.prover.signs.search import EFFORTS
+from episym.prover.verdict import Verdict
+from episym.status import Reason, Status
+from episym.structure.context import Context
+from episym.structure.study import Study
+
+# The effort and the cost of each search. A proof about whole solutions goes through the methods of `registry`.
+_PROOFS = ((1, Cost.CHEAP), (EFFORTS, Cost.MODERATE))
+_PLANS = ((EFFORTS, Cost.CHEAP),)
+_WITNESSES = ((0, Cost.CHEAP), (1, Cost.MODERATE), (2, Cost.COSTLY))
+_UNLIKELY_WITNESSES = ((0, Cost.CHEAP), (1, Cost.COSTLY), (2, Cost.SPARE))  # against what R0 usually decides
+
+_FINAL = (Reason.CONTRADICTION, Reason.VACUOUS, Reason.REJECTED, Reason.ILL_POSED, Reason.UNDEFINED)
+
+
+class Inquiry:
+    def __init__(self, context: Context, claim: Mapping[str, Any]) -> None:
+        self.context, self.claim = context, claim
+        self.ruling = Ruling(Status.UNDECIDED, obstacle=UndecidedError(Reason.TIME, "the time budget ran out"))
+        self._posing: Attempt | None = Attempt(Cost.CHEAP, self._pose)
+        self._proofs: Sequence[Attempt] = ()
+        self._witnesses: Sequence[Attempt] = ()
+        self._borrowing: tuple[int, Attempt] | None = None
+        self._proof_first, self._closed = False, False
+        self._verdict: tuple[Ruling, Verdict] | None = None
+
+    @property
+    def status(self) -> Status:
+        return self.ruling.verdict
+
+    @property
+    def verdict(self) -> Verdict:
+        if self._verdict is None or self._verdict[0] is not self.ruling:
+            self._verdict = self.ruling, present(self.context, self.claim, self.ruling)
+        return self._verdict[1]
+
+    @property
+    def may_be_proved(self) -> bool:
+        """Whether a search for a proof is still to run, or was stopped by the budget."""
+        return not self._closed and (self._posing is not None or not all(each.finished for each in self._proofs))
+
+    @property
+    def cost(self) -> Cost:
+        """The first round that has room for the search for a proof, going by what it has taken."""
+        return round_for(max((each.spent for each in self._proofs), default=0.0))
+
+    def attempts(self, *, refute: bool, delay: Cost) -> Iterator[Attempt]:
+        """Without `refute`, no witness is looked for. Before the round `delay`, only a quick one is, and no proof."""
+        if self._closed:
+            return
+        if self._posing:
+            yield self._posing
+            return
+        proofs = [*in_turn(self._proofs)]
+        for attempt in proofs:
+            attempt.delay = delay
+        witnesses = [*self._borrowed(), *in_turn(self._witnesses)] if refute and self._witnesses else []
+        for attempt in witnesses:
+            attempt.delay = delay if attempt.cost > Cost.CHEAP else self._glance(attempt, delay)
+        yield from sorted((*proofs, *witnesses) if self._proof_first else (*witnesses, *proofs), key=attrgetter("cost"))
+
+    def _glance(self, attempt: Attempt, delay: Cost) -> Cost:
+        """The round for a quick search for a witness. One that the budget has stopped seldom succeeds later."""
+        if attempt.spent:
+            return Cost.COSTLY
+        return min(delay, Cost.MODERATE) if self._proof_first and self.may_be_proved else Cost.CHEAP
+
+    def _borrowed(self) -> Iterator[Attempt]:
+        """A witness against one statement often breaks another, so each new one is tried."""
+        if count := self.context.workshop.refutations:
+            if self._borrowing is None or self._borrowing[0] != count:
+                self._borrowing = count, Attempt(Cost.CHEAP, partial(self._refute, None))
+            yield self._borrowing[1]
+
+    def _pose(self) -> None:
+        error = self._trying(self._state)
+        if error and error.reason == Reason.PERIODIC and (other := _presuming(self.context.system, self.claim)):
+            self.claim, error = other, self._trying(self._state)
+        if error:
+            self._give_up(error, closed=error.reason != Reason.TIME)
+
+    def _state(self) -> None:
+        context, claim = self.context, self.claim
+        at_point = KINDS[claim["kind"]].names_infected and not isinstance(claim["at"], str)
+        if claim.get("at") == "endemic" and not context.infected:
+            raise UndecidedError(Reason.NO_INFECTED, "the model has no infected state, so nothing is endemic")
+        if claim.get("at") == "endemic" or at_point:
+            self.claim = {**claim, "infected": [context.system.states[i] for i in context.infected]}
+        planner = partial(plan, context) if isinstance(context, Study) else None
+        self._decision = decision = Decision(context.workshop, self.claim, planner, hints)
+        self.ruling = Ruling(Status.UNDECIDED, decision.problem, obstacle=self.ruling.obstacle)
+        decision.require_hypotheses()
+        planned, meaning = decision.meaning.flow is not None, decision.meaning
+        self._proof_first = planned or (claim.get("at") == "disease-free" and meaning.argument is not None)
+        self._proofs = [Attempt(cost, partial(self._prove, k)) for k, cost in (_PLANS if planned else _PROOFS)]
+        if meaning.goals and decision.problem.is_testable:
+            searches = _WITNESSES[:-1] if planned else _UNLIKELY_WITNESSES if self._proof_first else _WITNESSES
+            self._witnesses = [Attempt(cost, partial(self._refute, k)) for k, cost in searches]
+        self._posing = None
+
+    def _prove(self, efforts: int) -> None:
+        if error := self._trying(lambda: self._decision.prove(efforts)):
+            other = _presuming(self.context.system, self.claim) if error.reason == Reason.PERIODIC else None
+            self._give_up(error, closed=error.reason in _FINAL)
+            if other:
+                self.claim, self._posing = other, Attempt(Cost.CHEAP, self._pose)
+
+    def _refute(self, effort: int | None) -> None:
+        error = self._trying(lambda: self._decision.refute(effort))
+        if error and error.reason in _FINAL:
+            self._give_up(error, closed=True)
+        elif effort and not error and not self._closed:
+            self.ruling = Ruling(Status.UNDECIDED, self.ruling.problem, obstacle=self.ruling.obstacle, searched=True)
+
+    def _trying(self, search: Callable[[], Ruling | None]) -> UndecidedError | None:
+        """Keep the ruling that `search` finds, or return what stopped it."""
+        try:
+            if (ruling := search()) is not None:
+                self.ruling, self._closed = ruling, True
+        except UndecidedError as error:
+            return error
+        except CertificateError as error:
+            return UndecidedError(Reason.ILL_POSED, f"the checker cannot state it: {error}")
+        except ZeroDivisionError:
+            return UndecidedError(Reason.UNDEFINED, "a denominator vanishes at the point")
+        return None
+
+    def _give_up(self, error: UndecidedError, *, closed: bool) -> None:
+        self.ruling = Ruling(Status.UNDECIDED, self.ruling.problem, obstacle=error, searched=self.ruling.searched)
+        self._closed = closed
+
+
+def _presuming(system: System, claim: Mapping[str, Any]) -> Mapping[str, Any] | None:
+    """The claim with R0 < 1 or R0 > 1, however it is written, as a hypothesis that needs no formula for R0."""
+    if claim.get("at") != "disease-free" or "presume" in claim or "R0" in (*system.parameters, *system.definitions):
+        return None
+    side, given = None, []
+    for text in claim.get("given", ()):
+        found = {relation: side_of_one(relation) for relation in system.relations(text)}
+        for mask in filter(None, found.values()):
+            side = mask if side is None else side & mask
+        given += [str(relation) for relation, mask in found.items() if not mask] if any(found.values()) else [text]
+    return {**claim, "given": given, "presume": f"R0 {OPERATORS[side]} 1"} if side in (NEGATIVE, POSITIVE) else None
+
+
+def inquiry(context: Context, claim: Mapping[str, Any]) -> Inquiry:
+    """The same claim has the same inquiry throughout a call, so that no search is made twice."""
+    known, key = _inquiries(context), json.dumps(claim, sort_keys=True)
+    return known.get(key) or known.setdefault(key, Inquiry(context, claim))
+
+
+@budget.remembered(64)
+def _inquiries(context: Context) -> dict[str, Inquiry]:
+    return {}

@@ -1,0 +1,112 @@
+"""Proofs by a Lyapunov function, with candidates from `volterra`, `quadratic` and `boundary`."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain
+
+from episym.algebra import matrices
+from episym.claims.methods import quadratic
+from episym.claims.methods.boundary import Invaders
+from episym.claims.methods.comparison import Extinction
+from episym.claims.methods.lemmas import with_lemmas
+from episym.claims.methods.persistence import persist, positives
+from episym.claims.methods.planner import Planner, Terms, fixing
+from episym.claims.methods.totals import Totals
+from episym.claims.methods.volterra import volterra_sums
+from episym.errors import UndecidedError
+from episym.kernel.rules.base import Limit
+from episym.kernel.steps import Sign, Step
+from episym.status import Reason
+
+
+def _infected(planner: Planner) -> Sequence[int]:
+    return planner.study.infected or planner.system.slots
+
+
+class _Subsystem:
+    """The states that a function is about: by default the infected ones, and all on which they depend."""
+
+    def __init__(self, planner: Planner, members: Sequence[int] = ()) -> None:
+        self.planner = planner
+        self.members = list(members) or planner.core(_infected(planner), planner.field)
+
+    def volterra(self, terms: Mapping[int, Terms]) -> Iterator[Step]:
+        planner = self.planner
+        if all(planner.star[i] for i in self.members):
+            return volterra_sums(planner, self.members, terms)
+        return Invaders(planner, self.members).steps()
+
+    def candidates(self) -> Iterator[Step]:
+        planner = self.planner
+        bottoms = {shape.bottom for i in self.members for shape in planner.terms[i]}
+        totals = [bottom for bottom in bottoms if len(planner.states_in(bottom)) > 1]
+        if len(totals) > 1 or (totals and len(self.members) > 3):
+            raise UndecidedError(Reason.NO_FUNCTION, "neither family fits incidence over several totals")
+        return chain(self.volterra(dict(enumerate(planner.terms))), quadratic.candidates(planner, self.members))
+
+    def trapped(self, limit: Limit) -> Limit:
+        """The attractor of the positive solutions, on which the members are at the point."""
+        return self._first(limit, ({**step, "traps": True} for step in self.candidates()))
+
+    def converge(self, limit: Limit, steps: Iterable[Step], known: Sequence[int]) -> Limit:
+        """Take the first step that serves, and then bring the states that are not `known` from it to the point."""
+        return self.planner.remainder(self._first(limit, steps), self.planner.star, known, centred=True)
+
+    def _first(self, limit: Limit, steps: Iterable[Step]) -> Limit:
+        return self.planner.first(partial(self._take, limit, step) for step in steps)
+
+    def _take(self, limit: Limit, step: Step) -> Limit:
+        limit = with_lemmas(self.planner, limit, step, self.members)
+        return self.planner.take(limit, step, self._largest_invariant_set)
+
+    def _largest_invariant_set(self, limit: Limit, goals: Sequence[Sign]) -> None:
+        planner = self.planner
+        states = [planner.constant(planner.x[i], planner.star[i], centred=True) for i in self.members]
+        forms = [planner.constant(*goal.label[1:], centred=True) for goal in goals]
+        planner.settle(limit, goals, [*states, *(step for step in forms if step not in states)])
+
+
+def by_function(planner: Planner, limit: Limit) -> Limit:
+    whole = _Subsystem(planner)
+    return planner.remainder(whole.trapped(limit), planner.star, whole.members, centred=True)
+
+
+def by_reservoir_first(planner: Planner, limit: Limit) -> Limit:
+    """A reservoir that drives the rest, and is not driven by it, comes to its equilibrium first."""
+    members = _Subsystem(planner).members
+    blocks = matrices.components([[j in planner.states_in(planner.field[i]) for j in members] for i in members])
+    first = next((b for b in blocks if any(members[k] in _infected(planner) for k in b)), [])
+    source = planner.core((members[k] for k in first), planner.field)
+    if source in ([], members):
+        raise UndecidedError(Reason.NO_FUNCTION, "no part of the model drives the rest")
+    limit = _Subsystem(planner, source).trapped(limit)
+    rest, at_rest = [i for i in members if i not in source], {i: planner.star[i] for i in source}
+    steps = volterra_sums(planner, rest, {i: fixing(planner, i, at_rest) for i in rest})
+    return _Subsystem(planner, rest).converge(positives(planner, limit, rest), steps, members)
+
+
+def by_constant_totals(planner: Planner, limit: Limit) -> Limit:
+    """Volterra terms for the equations as they are on the attractor, where some totals are constant."""
+    totals, infected = Totals(planner), _infected(planner)
+
+    def with_terms(terms: Mapping[int, Terms]) -> Limit:
+        part = _Subsystem(planner, planner.core(infected, [sum(row, start=planner.x[i]) for i, row in terms.items()]))
+        known = totals.establish(limit)
+        for gap, _ in totals.settling:
+            known = planner.take(known, planner.lemma(known.flow.starred(gap), "=="))
+        return part.converge(persist(planner, known, part.members), part.volterra(terms), part.members)
+
+    return planner.first(partial(with_terms, terms) for terms in totals.rewritings(infected))
+
+
+def by_function_without_disease(planner: Planner, limit: Limit) -> Limit:
+    """For an infection that uses up its own agent or feeds its hosts, where comparison fails."""
+    planner.system.require_autonomous()
+    whole = _Subsystem(planner)
+    steps, invaders = whole.candidates(), Invaders(planner, whole.members)
+    limit = positives(planner, limit, invaders.present)
+    if after := planner.trying(partial(whole.converge, limit, steps, whole.members)):
+        return after
+    sums = [*invaders.sums()]
+    limit = Extinction(planner, limit, _infected(planner)).bounded() if sums else limit
+    return whole.converge(limit, sums, invaders.absent)

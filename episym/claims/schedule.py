@@ -1,0 +1,100 @@
+"""The one order in which searches run: every cheap attempt of every task before any costly one.
+
+An attempt that uses up its allowance is tried again in a later round, with more. Under a budget above the default, the
+rounds first run as they would under the default, so that an easy answer does not wait for a long search.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+from episym.algebra import budget
+
+
+class Cost(IntEnum):
+    """The first round in which an attempt runs."""
+
+    CHEAP = 0
+    MODERATE = 1
+    COSTLY = 2
+    SPARE = 3  # only with what no other attempt can use
+
+
+# Each round's allowance for one attempt: a share of the whole budget, and at most a share of what is left.
+_ROUNDS = {Cost.CHEAP: (0.04, 0.5), Cost.MODERATE: (0.18, 0.7), Cost.COSTLY: (1.0, 0.7), Cost.SPARE: (1.0, 1.0)}
+_GROWTH = 1.5  # how much more work a second try must get
+_AMPLE = 0.3  # an attempt that used less than this part of its allowance was not held back by it
+
+
+@dataclass(eq=False)
+class Attempt:
+    """One search. `search` records its own outcome, and raises nothing when the budget stops it."""
+
+    cost: Cost
+    search: Callable[[], object]
+    delay: Cost = Cost.CHEAP  # a later first round, while another attempt is likely to settle the matter
+    is_final: bool = False  # set by `search` when a larger allowance would add nothing
+    needs: float = 0.0  # the least allowance that could take it further
+    spent: float = 0.0
+    cramped_by: float = math.inf  # the whole budget, if a share of it stopped one of the inner searches
+
+    @property
+    def finished(self) -> bool:
+        return self.needs == math.inf
+
+    def can_use(self, allowance: float) -> bool:
+        return allowance >= self.needs or (budget.share(1) > self.cramped_by and allowance >= _GROWTH * self.spent)
+
+    def run(self, allowance: float) -> None:
+        stops, start = budget.stops(), budget.used()
+        with budget.limit(allowance):
+            self.search()
+        stopped, self.spent = budget.stops() > stops and not self.is_final, budget.used() - start
+        self.needs = _GROWTH * allowance if stopped and self.spent > _AMPLE * allowance else math.inf
+        self.cramped_by = budget.share(1) if stopped and self.finished else math.inf
+
+
+Task = Callable[[], Iterable[Attempt]]  # the attempts that are of use now, given what is known so far
+
+
+def round_for(seconds: float) -> Cost:
+    """The first round whose allowance is comfortably more than this."""
+    return next((cost for cost, (share, _) in _ROUNDS.items() if _GROWTH * seconds <= budget.share(share)), Cost.COSTLY)
+
+
+def in_turn(attempts: Iterable[Attempt]) -> Iterator[Attempt]:
+    """Ever deeper searches for one thing: each waits until the one before has finished."""
+    for attempt in attempts:
+        yield attempt
+        if not attempt.finished:
+            return
+
+
+def run(tasks: Sequence[Task]) -> None:
+    """Make the tasks' attempts until none can use what is left. Within a round, earlier tasks come first."""
+    if (whole := budget.share(1)) > budget.DEFAULT:
+        end = min(budget.used() + budget.remaining(), whole) * budget.DEFAULT / whole
+        with budget.whole(budget.DEFAULT), budget.limit(end - budget.used()):
+            _rounds(tasks)
+    _rounds(tasks)
+
+
+def _rounds(tasks: Sequence[Task]) -> None:
+    while (left := _left()) > 0:
+        waiting = [*dict.fromkeys(attempt for task in tasks for attempt in task() if attempt.can_use(left))]
+        if not waiting:
+            return
+        allowances = ((cost, min(budget.share(share), most * left)) for cost, (share, most) in _ROUNDS.items())
+        turns = (
+            (a, amount)
+            for cost, amount in allowances
+            for a in waiting
+            if max(a.cost, a.delay) <= cost and a.can_use(amount)
+        )
+        attempt, allowance = next(turns) if waiting[1:] else (waiting[0], left)
+        attempt.run(allowance)
+
+
+def _left() -> float:
+    return min(budget.remaining(), budget.share(1))

@@ -1,0 +1,192 @@
+"""The theorems and parts of one model's analysis, while the schedule works on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from typing import Any
+
+from episym.algebra import budget
+from episym.analysis.r0.next_generation import beyond_threshold, is_marginal
+from episym.claims import schedule
+from episym.claims.decide import Question, Wording
+from episym.claims.inquiry import Inquiry
+from episym.claims.schedule import Attempt, Cost
+from episym.errors import BudgetError, UndecidedError
+from episym.model.relation import Relation
+from episym.prover.verdict import Verdict
+from episym.status import Reason, Status
+from episym.structure.study import Study
+from episym.theorems.explain import explain
+
+Test = Callable[["Chapter"], object]
+
+
+@dataclass(frozen=True)
+class Theorem:
+    """A statement that an analysis makes. `wordings` completes the claim {id, kind, at} in each way that would do."""
+
+    id: str
+    kind: str
+    at: str | None
+    wordings: Callable[[Chapter, Mapping[str, Any]], Sequence[Wording]]
+    needs: tuple[str, ...] = ()  # the rows that its wordings read
+    arises: Test = lambda _: True  # whether an analysis should try it, from what is known so far
+    optional: bool = False  # whether it is shown only if proved
+
+    @property
+    def claim(self) -> dict[str, Any]:
+        return {"id": self.id, "kind": self.kind, **({"at": self.at} if self.at else {})}
+
+
+@dataclass(frozen=True)
+class Part:
+    """Something that an analysis derives, such as the endemic equilibria. It is derived again when a need changes."""
+
+    id: str
+    derive: Callable[[Chapter], Any]
+    cost: Cost = Cost.CHEAP
+    needs: tuple[str, ...] = ()
+    arises: Test = lambda _: True
+    is_complete: Callable[[Any], object] = lambda _: True  # if so, only spare work goes into refining it
+    reported: bool = True  # whether it is the field of `Analysis` with this name, or else only serves other rows
+
+
+@dataclass(frozen=True)
+class Repair:
+    """The search for a hypothesis under which a theorem that is not proved would be."""
+
+    theorem: str
+    cost: Cost = Cost.MODERATE  # if the theorem is refuted. An undecided one gets only spare work
+    arises: Test = lambda _: True
+
+    @property
+    def id(self) -> str:
+        return f"{self.theorem} repair"
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return (self.theorem,)
+
+
+Row = Theorem | Part | Repair
+
+
+class Chapter:
+    """`assumed` are the hypotheses that `study` adds to the user's model."""
+
+    def __init__(self, table: Sequence[Row], study: Study, assumed: tuple[Relation, ...] = ()) -> None:
+        self.study, self.assumed, self.rows = study, assumed, {row.id: row for row in table}
+        self.has_r0 = False  # whether the next-generation matrix is known
+        self.found: dict[str, Any] = {}
+        self.failures: dict[str, UndecidedError] = {}
+        self.beyond = cache(partial(beyond_threshold, study))  # the hypothesis R0 op 1, for an operator
+        self._asked: Collection[str] = ()
+        self._parts: dict[str, tuple[list[Any], Attempt]] = {}
+        self._explaining: dict[tuple[Inquiry, Status], Attempt] = {}
+        self._explained: dict[tuple[Inquiry, Status], Verdict] = {}
+
+    @cached_property
+    def marginal(self) -> bool:
+        return is_marginal(self.study)
+
+    def run(self, ids: Iterable[str], *, asked: Collection[str] = ()) -> Chapter:
+        """Work on those of these rows that arise, and on what they need. A row that is `asked` for always arises."""
+        self._asked, wanted = asked, {*ids}
+        while more := {need for id in wanted for need in self.rows[id].needs} - wanted:
+            wanted |= more
+        schedule.run([partial(self._attempts, row) for row in self.rows.values() if row.id in wanted])
+        return self
+
+    def alone(self, id: str) -> Verdict:
+        """The verdict on a theorem's first wording, decided as a claim and with none of the other rows."""
+        question = self._question(id)
+        assert question is not None
+        return self._worded(explain.decide_and_explain(self.study, question.answer.claim))
+
+    def arises(self, id: str) -> bool:
+        return id in self._asked or bool(self.rows[id].arises(self))
+
+    def is_searching(self, id: str) -> bool:
+        """Whether more work could still prove a theorem."""
+        return (answer := self.answer(id)) is not None and answer.may_be_proved
+
+    def was_tried(self, id: str) -> bool:
+        return id in self.found or id in self.failures
+
+    def answer(self, id: str) -> Inquiry | None:
+        """The inquiry that speaks for a theorem, if it has a wording yet."""
+        return question.answer if (question := self._question(id)) else None
+
+    def status(self, id: str) -> Status:
+        return answer.status if (answer := self.answer(id)) else Status.UNDECIDED
+
+    def proved(self, *ids: str) -> bool:
+        return all(self.status(id) == Status.PROVED for id in ids)
+
+    def repair(self, id: str) -> tuple[Relation, ...]:
+        explained = self._explained.get((answer, answer.status)) if (answer := self.answer(id)) else None
+        return () if explained is None else explained.repair
+
+    def verdict(self, id: str) -> Verdict:
+        answer = self.answer(id)
+        assert answer is not None
+        explained = self._explained.get((answer, answer.status))
+        return self._worded(answer.verdict if explained is None else explained)
+
+    def _worded(self, verdict: Verdict) -> Verdict:
+        """With the assumed hypotheses among its own."""
+        if verdict.reason == Reason.CONTRADICTION and verdict.statement.get("at") == "endemic":
+            verdict = replace(verdict, reason=Reason.NO_ENDEMIC, message="there is no endemic equilibrium")
+        return replace(verdict, given=(*self.assumed, *verdict.given))
+
+    def is_shown(self, row: Theorem) -> bool:
+        if row.optional:
+            return self.arises(row.id) and self.proved(row.id)
+        return self.arises(row.id) or self.status(row.id) != Status.UNDECIDED
+
+    def failure(self, row: Part) -> UndecidedError | None:
+        """Why a part that arises is missing."""
+        if row.id in self.found or not self.arises(row.id):
+            return None
+        return self.failures.get(row.id) or BudgetError(Reason.TIME, "the time budget ran out")
+
+    def _question(self, id: str) -> Question | None:
+        row = self.rows[id]
+        assert isinstance(row, Theorem)
+        return Question(self.study, wordings) if (wordings := row.wordings(self, row.claim)) else None
+
+    def _attempts(self, row: Row) -> Iterator[Attempt]:
+        if not self.arises(row.id):
+            return
+        if isinstance(row, Part):
+            inputs = [self.found.get(need) for need in row.needs]
+            if row.id not in self._parts or any(
+                a is not b for a, b in zip(inputs, self._parts[row.id][0], strict=True)
+            ):
+                self._parts[row.id] = inputs, Attempt(row.cost, partial(self._derive, row))
+            yield self._parts[row.id][1]
+        elif isinstance(row, Theorem):
+            yield from question.attempts() if (question := self._question(row.id)) else ()
+        elif (answer := self.answer(row.theorem)) and answer.status != Status.PROVED and not answer.may_be_proved:
+            cost = row.cost if answer.status == Status.REFUTED else Cost.SPARE
+            yield self._explaining.setdefault((answer, answer.status), Attempt(cost, partial(self._explain, answer)))
+
+    def _derive(self, row: Part) -> None:
+        try:
+            found = row.derive(self)
+        except UndecidedError as error:
+            self.failures[row.id] = error
+        except ZeroDivisionError:
+            self.failures[row.id] = UndecidedError(Reason.UNDEFINED, "a denominator vanishes at the point")
+        else:
+            if row.is_complete(found):
+                self._parts[row.id][1].cost = Cost.SPARE
+            if row.id not in self.found or row.is_complete(found) or not row.is_complete(self.found[row.id]):
+                self.found[row.id] = found
+
+    def _explain(self, answer: Inquiry) -> None:
+        key, has_enough = (answer, answer.status), budget.remaining() >= budget.share(explain.SHARE) / 2
+        self._explained[key] = explain.explained(answer)
+        self._explaining[key].is_final = has_enough or bool(self._explained[key].repair)

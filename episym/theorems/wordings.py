@@ -1,0 +1,145 @@
+"""The claims that the theorems of an analysis make, with the hypotheses that suit the model."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from episym.algebra import matrices
+from episym.algebra.fraction import ZERO, Frac
+from episym.claims.decide import Wording, by_attractor
+from episym.claims.inquiry import inquiry
+from episym.claims.methods.comparison import comparison_matrix
+from episym.claims.schedule import Cost
+from episym.claims.verdicts import SHOWN_TERMS
+from episym.errors import UndecidedError
+from episym.model.text import to_text
+from episym.status import Reason, Status
+from episym.structure.implied_compartments import regions
+from episym.theorems.chapter import Chapter
+
+Claim = Mapping[str, Any]
+
+_FEW_STATES = 4  # past which the Hurwitz conditions at an endemic point are seldom cheap
+
+
+def in_space(chapter: Chapter, claim: Claim, given: Sequence[str] = ()) -> Claim:
+    """The claim on a set that solutions keep: the orthant, a region of it, or the orthant under one more hypothesis."""
+    if not chapter.proved("positivity") and chapter.proved("region"):
+        region = chapter.answer("region")
+        assert region is not None
+        return {**claim, "region": region.claim["value"], "given": [*given]}
+    return {**claim, "given": [*given, *map(str, chapter.repair("positivity"))]}
+
+
+def _long_run(chapter: Chapter, claim: Claim, given: Sequence[str]) -> Wording:
+    """Every proof about the attractor repeats the proof that there is one. So it waits for that, and costs more."""
+    bounded = chapter.answer("bounded")
+    assert bounded is not None
+    leaves = chapter.status("positivity") == Status.REFUTED and not (
+        chapter.proved("region") or chapter.repair("positivity")
+    )
+    return Wording(
+        in_space(chapter, claim, given), cost=Cost.COSTLY if leaves or bounded.may_be_proved else bounded.cost
+    )
+
+
+def positivity(chapter: Chapter, claim: Claim) -> list[Wording]:
+    return [Wording({**claim, "value": []})]
+
+
+def candidate_regions(chapter: Chapter) -> list[list[str]]:
+    study, found = chapter.study, []
+
+    def bound(wall: Frac) -> str:
+        amount = study.ring.substitute(wall, dict.fromkeys(study.system.slots, ZERO))
+        return f"{to_text(sp.expand(study.expr(amount - wall)))} <= {to_text(study.expr(amount))}"
+
+    with suppress(UndecidedError):
+        for walls in regions(study):
+            found.append([*map(bound, walls)])
+    return found
+
+
+def region(chapter: Chapter, claim: Claim) -> list[Wording]:
+    return [Wording({**claim, "value": walls}, refute=False) for walls in chapter.found.get("regions", ())]
+
+
+def bounded(chapter: Chapter, claim: Claim) -> list[Wording]:
+    return [Wording(in_space(chapter, claim))]
+
+
+def disease_free_stable(chapter: Chapter, claim: Claim) -> list[Wording]:
+    """A disease-free state on a line of equilibria cannot attract its neighbours. It can still resist invasion."""
+    return [Wording({**claim, "kind": "resists" if chapter.marginal else "stable", "given": chapter.beyond("<")})]
+
+
+def disease_free_unstable(chapter: Chapter, claim: Claim) -> list[Wording]:
+    return [Wording({**claim, "given": chapter.beyond(">")})]
+
+
+def may_reach_threshold(chapter: Chapter) -> bool:
+    """Whether extinction could be proved at R0 = 1 too, or under a stronger threshold."""
+    return chapter.study.system.autonomous and not chapter.marginal
+
+
+def extinction(chapter: Chapter, claim: Claim) -> list[Wording]:
+    """Up to R0 = 1, or else below it."""
+    below = _long_run(chapter, claim, chapter.beyond("<"))
+    if not may_reach_threshold(chapter):
+        return [below]
+    closed = replace(_long_run(chapter, claim, chapter.beyond("<=")), refute=False, stronger=True)
+    waits = inquiry(chapter.study, closed.claim).may_be_proved
+    return [closed, replace(below, cost=max(below.cost, Cost.MODERATE)) if waits else below]
+
+
+def stronger_thresholds(chapter: Chapter) -> list[str]:
+    """Where the comparison system with every rate at its largest is stable: as a bound on R0 if that is short."""
+    study = chapter.study
+    matrix = comparison_matrix(study, in_space(chapter, {"id": "", "kind": "globally_stable", "at": "disease-free"}))
+    crude = 1 - matrices.determinant(matrices.negate(matrix)) / matrices.determinant(study.threshold.V)
+    if not crude or crude.size > SHOWN_TERMS:
+        return []
+    ratio = study.threshold.r0 / crude
+    has_name = "R0" not in (*study.system.states, *study.system.parameters, *study.system.definitions)
+    sides = ("R0", ratio) if ratio.size <= 12 and has_name else (crude, 1)
+    left, right = (side if isinstance(side, str | int) else to_text(study.expr(side)) for side in sides)
+    return [f"{left} {op} {right}" for op in ("<=", "<")]
+
+
+def strong(chapter: Chapter, claim: Claim) -> list[Wording]:
+    """Extinction under a stronger threshold."""
+    bounds = chapter.found.get("thresholds", ())
+    cost = Cost.SPARE if chapter.status("dfe-global") == Status.REFUTED else Cost.MODERATE
+    return [Wording(in_space(chapter, claim, [bound]), refute=False, cost=cost) for bound in bounds]
+
+
+def persistence(chapter: Chapter, claim: Claim) -> list[Wording]:
+    return [_long_run(chapter, claim, chapter.beyond(">"))]
+
+
+def _above_threshold(chapter: Chapter) -> list[str]:
+    """R0 > 1, unless there is no R0 or it is a number."""
+    try:
+        return chapter.beyond(">") if chapter.study.threshold.r0.slots else []
+    except UndecidedError as error:
+        return chapter.beyond(">") if error.reason == Reason.TIME else []
+
+
+def endemic(chapter: Chapter, claim: Claim) -> list[Wording]:
+    return [_long_run(chapter, claim, _above_threshold(chapter))]
+
+
+def every_endemic_point(chapter: Chapter, claim: Claim) -> list[Wording]:
+    return [Wording({**claim, "given": _above_threshold(chapter)}, cost=Cost.COSTLY)]
+
+
+def endemic_stable(chapter: Chapter, claim: Claim) -> list[Wording]:
+    """For two equal patches, at the points where they are in the same state. There the Jacobian splits."""
+    states, given = chapter.study.system.states, _above_threshold(chapter)
+    equal = [f"{states[i]} == {states[j]}" for i, j in enumerate(chapter.found.get("symmetry") or ()) if i < j]
+    consequence = [by_attractor(in_space(chapter, claim, given))] if chapter.proved("endemic-global") else []
+    cost = Cost.CHEAP if len(states) <= _FEW_STATES else Cost.MODERATE if equal or consequence else Cost.COSTLY
+    return [Wording({**claim, "given": [*given, *equal]}, cost=cost), *consequence]
