@@ -94,7 +94,8 @@ class Inquiry:
     def _pose(self) -> None:
         error = self._trying(self._state)
         if error and error.reason == Reason.PERIODIC and (other := _presuming(self.context.system, self.claim)):
-            self.claim, error = other, self._trying(self._state)
+            self.claim = other
+            error = self._trying(self._state)
         if error:
             self._give_up(error, closed=error.reason != Reason.TIME)
 
