@@ -104,12 +104,17 @@ def _abscissa(current: Study, block: Matrix, *, metzler: bool) -> sp.Expr | None
 
 @public
 def growth_rate(model: Model, *, budget: float = DEFAULT_BUDGET) -> GrowthRate:
-    """The exponential rate at which a small outbreak grows, and its doubling time.
+    """Derive the exponential rate at which a small outbreak grows in `model`.
 
-    Raises `UndecidedError` where there is none, as when the rates depend on time.
-
-    >>> growth_rate(Model({"N": "r*N*(1 - N/K)"}, infected=[])).doubling_time
-    log(2)/r
+    Args:
+        budget: Seconds of work.
+    Returns:
+        The formula `expr` and its `value`, and likewise `doubling_time` and `doubling_value`.
+    Raises:
+        UndecidedError: If there is no such rate, as when the equations depend on time.
+    Example:
+        >>> episym.growth_rate(episym.load("logistic")).doubling_time
+        log(2)/r
     """
     _require_autonomous(model)
     current, assumed = with_needed_signs(model)
@@ -175,13 +180,19 @@ def _power(exponent: sp.Expr) -> sp.Expr:
 
 @public
 def logistic_peak(model: Model, *, budget: float = DEFAULT_BUDGET) -> LogisticPeak:
-    """The time and height of the peak of new cases, for one equation of cumulative cases.
+    """Derive the peak of new cases from one equation for cumulative cases.
 
-    The equation may be logistic, Richards', Gompertz's or any quadratic, however it is written. Without an initial
-    value, the state's own symbol stands for it.
-
-    >>> logistic_peak(Model({"N": "r*N*(1 - N/K)"})).height
-    K*r/4
+    Args:
+        model: The equation: logistic, Richards', Gompertz's or any quadratic, however it is written. Without an
+            initial value, the state's own symbol stands for it.
+        budget: Seconds of work.
+    Returns:
+        The `time` and `height` of the peak, and the `level` of cumulative cases then.
+    Raises:
+        UndecidedError: If the equation has another form, or no peak.
+    Example:
+        >>> episym.logistic_peak(episym.load("logistic")).height
+        K*r/4
     """
     if len(model.states) != 1:
         raise InputError(f"logistic_peak needs one equation, and the model has {len(model.states)}. Use simulate.")

@@ -255,13 +255,19 @@ def _read(model: Model, given: Any, where: str, known: Sequence[sp.Expr]) -> tup
 
 @public
 def identifiability(model: Model, observe: Any, free: Any = None, *, budget: float = DEFAULT_BUDGET) -> Identifiability:
-    """Whether exact, continuous data on the expressions `observe` determine the unknowns `free`, locally.
+    """Decide whether exact, continuous data determine the unknowns of `model`, locally.
 
-    `free` names parameters, and states for their initial values; by default, every parameter. A state without an
-    initial value is always unknown. The other parameters keep their values, or are known but arbitrary.
-
-    >>> identifiability(Model({"x": "-(a + b)*x"}, initial={"x": 1}), "x").groups
-    (((a, b), (a + b,)),)
+    Args:
+        observe: The expressions that are observed.
+        free: The unknowns: parameters, and states for their initial values. By default, every parameter. A state with
+            no initial value is always unknown. The other parameters keep their values, or are known but arbitrary.
+        budget: Seconds of work.
+    Returns:
+        A `verdict`, which has no certificate, and the `groups` of unknowns that cannot be told apart, each with the
+        combinations of them that are determined.
+    Example:
+        >>> episym.identifiability(episym.Model({"x": "-(a + b)*x"}, initial={"x": 1}), "x").groups
+        (((a, b), (a + b,)),)
     """
     names = (*model.parameters, *model.states)
     outputs = _read(model, observe, "observe", (*names, *model.definitions, model.time))

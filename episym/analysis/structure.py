@@ -64,17 +64,44 @@ def _conditions(current: Study) -> tuple[Relation, ...]:
 
 @public
 def conservation_laws(model: Model, *, budget: float = DEFAULT_BUDGET) -> tuple[sp.Expr, ...]:
-    """A basis of the sums of states, with constant weights, that every solution keeps constant."""
+    """Find the sums of states, with constant weights, that every solution of `model` keeps constant.
+
+    Args:
+        budget: Seconds of work.
+    Returns:
+        A basis of these sums.
+    Example:
+        >>> episym.conservation_laws(episym.load("sir_closed"))
+        (I + R + S,)
+    """
     return laws_of(study(model))
 
 
 @public
 def infected_states(model: Model, *, budget: float = DEFAULT_BUDGET) -> tuple[sp.Expr, ...]:
-    """The declared infected states or, failing those, the ones that the structure of the equations shows."""
+    """Find the infected states of `model`.
+
+    Args:
+        budget: Seconds of work.
+    Returns:
+        The declared ones or, failing those, the ones that the structure of the equations shows.
+    Example:
+        >>> episym.infected_states(episym.load("seir"))
+        (E, I)
+    """
     return infected_of(study(model))
 
 
 @public
 def disease_free_equilibria(model: Model, *, budget: float = DEFAULT_BUDGET) -> DiseaseFree:
-    """Every nonnegative equilibrium without infection, and the one at which R0 is computed."""
+    """Find the nonnegative equilibria of `model` that have no infection.
+
+    Args:
+        budget: Seconds of work.
+    Returns:
+        The `points`, whether the list is `complete`, and the one `chosen` for R0.
+    Example:
+        >>> episym.disease_free_equilibria(episym.load("sis")).chosen
+        {S: N, I: 0}
+    """
     return find_disease_free(study(model))

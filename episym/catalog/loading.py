@@ -26,7 +26,14 @@ def _bundled() -> dict[str, Traversable]:
 
 
 def examples() -> dict[str, str]:
-    """The name and title of each bundled model."""
+    """List the bundled models.
+
+    Returns:
+        The title of each, by the name that `load` takes.
+    Example:
+        >>> episym.examples()["sis"]
+        'SIS with births and deaths'
+    """
     return {name: tomllib.loads(entry.read_text(encoding="utf-8"))["name"] for name, entry in _bundled().items()}
 
 
@@ -71,9 +78,17 @@ def load_file(path_or_name: str | os.PathLike[str]) -> ModelFile:
 
 
 def load(path_or_name: str | os.PathLike[str]) -> Model:
-    """The model in a file, or the bundled model of that name. "paper.tex#label" picks one system of a manuscript.
+    """Read a model from a TOML, LaTeX or SBML file, or take a bundled one.
 
-    Whatever had to be assumed in reading it is issued as a warning.
+    Args:
+        path_or_name: A path, or a name from `examples`. "paper.tex#label" picks one system of a manuscript.
+    Returns:
+        The `Model`. Whatever had to be assumed in reading it is issued as a `ReadingWarning`.
+    Raises:
+        InputError: If the file cannot be read or is malformed.
+    Example:
+        >>> episym.load("seir").states
+        (S, E, I, R)
     """
     return announced(load_file(path_or_name)).model
 

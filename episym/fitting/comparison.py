@@ -48,7 +48,19 @@ def _points(fit: Fit) -> list[bytes]:
 
 
 def compare(fits: Mapping[str, Fit]) -> Comparison:
-    """Rank labelled fits by AIC. They must use the same observations and loss, or their AICs mean nothing."""
+    """Rank rival fits by AIC.
+
+    Args:
+        fits: Results of `fit`, by label.
+    Returns:
+        A table of the fits, with the label of the `best` and the `differences` in AIC from it.
+    Raises:
+        InputError: If the fits differ in their observations or their loss, so that their AICs cannot be compared.
+    Example:
+        >>> data = {"day": [0, 10, 20, 30, 40, 50], "ill": [1, 7, 50, 247, 540, 643]}
+        >>> episym.compare({name: episym.fit(name, data, {"ill": "I"}, ["beta"]) for name in ("sis", "seir")}).best
+        'sis'
+    """
     if not isinstance(fits, Mapping) or not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
         raise InputError('compare needs results of fit with labels, as in compare({"SIR": one, "SEIR": other}).')
     (first, reference), *others = fits.items()

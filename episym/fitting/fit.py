@@ -44,16 +44,25 @@ def fit(
     level: float = 0.95,
     budget: float = FIT_BUDGET,
 ) -> Fit:
-    """Estimate the parameters and initial states named in `free` by maximum likelihood.
+    """Estimate parameters and initial states from data, by maximum likelihood.
 
-    `data` is the result of `read_cases`, or anything that it reads. `observe` gives the expression that each column
-    measures, in which `incidence(rate)` is the rate's integral since the previous row. Only the rows from `start` to
-    `end` are used, and model time 0 is the first of them. `loss` is squares, poisson or negative-binomial.
-
-    `values` and `initial` override the model's own; for a free name they give the first of the `starts` starting
-    points. The others are drawn from `seed`. The best minimum found is not certain to be the global one.
-
-    The search and the intervals stop after about `budget` seconds, with the best fit so far and a warning.
+    Args:
+        model: A model, a path or a bundled name.
+        data: The result of `read_cases`, or anything that it reads.
+        observe: The expression that each column measures. `incidence(rate)` is its integral since the previous row.
+        free: The parameters to estimate, and the states whose initial values to estimate.
+        loss: "squares", "poisson" or "negative-binomial".
+        values, initial: Override the model's own. For a free name, they give the first starting point.
+        start, end: The first and the last row to use. Model time 0 is the first.
+        starts, seed: How many starting points to try, and the seed of all but the first.
+        level: The confidence level of the intervals.
+        budget: Seconds of work for the search and the intervals. After that, the best fit so far has a warning.
+    Returns:
+        The `estimates`, their `intervals`, `r0` and `warnings`. The best minimum found need not be the global one.
+    Example:
+        >>> data = {"day": [0, 10, 20, 30], "ill": [1, 7, 50, 247]}
+        >>> round(episym.fit("sis", data, {"ill": "I"}, ["beta"], values={"beta": 1}).estimates["beta"], 2)
+        0.3
     """
     _check_options(loss, starts, seed, level)
     clock, columns = Clock(checked_budget(budget), budget), observed_columns(observe)

@@ -39,11 +39,22 @@ def fit_periods(
     budget: float = FIT_BUDGET,
     **options: Any,
 ) -> PeriodFits:
-    """Fit the periods between `breaks` in turn, with the options of `fit`.
+    """Fit a model period by period, with parameters that change at given times.
 
-    The parameters change at the last row on or before each break, which ends the earlier period. The next starts from
-    the fitted state there, taken as exact, so what sets only the initial state is free in the first period alone.
-    The model's clock runs on through the breaks. Each period has an equal share of `budget`.
+    Each period starts from the fitted state at the end of the one before, taken as exact. So what sets only the
+    initial state is free in the first period alone. The model's time runs on through the breaks.
+
+    Args:
+        model, data, observe, free, start, end, options: As for `fit`.
+        breaks: The times of change. The last row on or before each ends the earlier period.
+        budget: Seconds of work, shared equally among the periods.
+    Returns:
+        The `fits`, one for each period.
+    Example:
+        >>> data = {"day": [0, 10, 20, 30, 40, 50, 60], "ill": [1, 7, 50, 247, 197, 164, 140]}
+        >>> found = episym.fit_periods("sis", data, {"ill": "I"}, ["beta"], breaks=[30])
+        >>> [round(each.estimates["beta"], 1) for each in found.fits]
+        [0.3, 0.1]
     """
     whole = data if isinstance(data, Cases) else read_cases(data, columns=observed_columns(observe))
     first, *later = _periods(whole, start, end, breaks)

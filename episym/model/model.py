@@ -33,13 +33,26 @@ _OPTIONS = (
 class Model:
     """A system of ordinary differential equations, with what is assumed and known about it.
 
-    `equations` maps each state (a name, a symbol or `S(t)`) to its right-hand side (text or SymPy), or is a list of
-    `Eq(S.diff(t), ...)`. The options are the keys of the model file. Attributes hold the caller's own symbols;
-    analyses run on `plain` and translate their results with `to_caller`.
+    A model is immutable. Its attributes, and the results derived from it, hold the caller's own symbols. Any name
+    that is not a state, a definition, a function or `t` is a parameter. The options are the keys of the model file.
 
-    >>> model = Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"})
-    >>> model.states, model.parameters
-    ((S, I), (beta, gamma, mu))
+    Args:
+        equations: A mapping from each state (a name, a symbol or `S(t)`) to its right-hand side (text or SymPy),
+            or a list of `Eq(S.diff(t), ...)`.
+        define: Names for expressions, such as `{"N": "S + I"}`.
+        assume: Relations that hold, such as `["p < 1"]`. A parameter is positive unless a number bounds it below.
+        infected, new_infections, disease_free: Choices for R0, where they should not be inferred.
+        period: The period, if the equations depend on `t`.
+        functions: The properties of each unspecified function, such as `{"f": ["f(0) == 0", "f'(x) > 0"]}`.
+        values, initial: Numbers or formulas for the parameters and the initial state.
+        events: New values at given times, such as `{30: {"beta": "beta/2"}}`.
+        name, source: The title and the citation that reports print.
+    Raises:
+        InputError: If the declaration is malformed, or the values break the assumptions.
+    Example:
+        >>> model = episym.Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"})
+        >>> model.states, model.parameters
+        ((S, I), (beta, gamma, mu))
     """
 
     name: str

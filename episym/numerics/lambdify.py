@@ -131,7 +131,14 @@ class Kernels:
 
 
 def lambdify(model: Model) -> Kernels:
-    """NumPy functions for the model's vector field, its Jacobian and any expression in its names."""
+    """Turn `model` into NumPy functions of `(t, y, p)`, for SciPy or your own code.
+
+    Returns:
+        An object with `rhs`, `jacobian` and `function(expr)`, the initial state `y0` and the parameters `p(values)`.
+    Example:
+        >>> episym.lambdify(episym.Model({"x": "-k*x"})).rhs(0, [2.0], {"k": 3})
+        array([-6.])
+    """
     if not isinstance(model, Model):
         raise InputError(f"Expected a Model, not a {type(model).__name__}. Make one with episym.load or episym.Model.")
     plain = model.plain

@@ -123,14 +123,25 @@ def simulate(
     rtol: float = 1e-8,
     max_steps: int = MAX_STEPS,
 ) -> Simulation:
-    """Solve the model at the increasing `times`, the first of which is the time of the initial state.
+    """Solve `model` numerically.
 
-    `values` and `initial` override the model's own. `changes` sets parameters or states at given times, as in
-    `{30: {"beta": "beta/2"}}`, and `tables` gives a parameter's times and values. `sensitivities` names parameters and
-    initial states to differentiate by. `method` is auto, taylor, lsoda, or euler or rk4 with a `step`.
-
-    `rtol` bounds each step's error in each state, relative to that state; the error of the whole run is larger. A
-    solution that cannot be followed raises SimulationError.
+    Args:
+        times: Increasing times. The first is the time of the initial state.
+        values, initial: Override the model's own.
+        changes: New values of parameters or states at given times, as in `{30: {"beta": "beta/2"}}`.
+        tables, interpolation: A parameter's times and values, and how to read between them: "step" or "linear".
+        sensitivities: The parameters and initial states to differentiate by.
+        method, step: "auto", "taylor" or "lsoda"; or "euler" or "rk4", with the longest step.
+        rtol: Bounds each step's error in each state, relative to that state. The error of the whole run is larger.
+        max_steps: Give up after this many steps.
+    Returns:
+        A run with the arrays `t` and `y`. Index it by a state or by any expression.
+    Raises:
+        SimulationError: If the solution cannot be followed.
+    Example:
+        >>> run = episym.simulate(episym.load("sis"), range(200), values={"beta": 0.202})
+        >>> round(run["I"][-1])
+        500
     """
     t, options = checked_times(times), Options(rtol, max_steps, method, step)
     model, numbers = _numbers(model, values, initial)

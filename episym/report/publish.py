@@ -34,13 +34,16 @@ def _document(item: Any, lang: str) -> Document:
 
 
 def to_latex(item: Any, /, *, lang: str = "en", standalone: bool | None = None) -> str:
-    r"""A result, a model or a formula as LaTeX, in English or (`lang="es"`) Spanish.
+    r"""Typeset an `item` in LaTeX: a result, a model or a formula.
 
-    With `standalone` it is a whole article, which is the default for `analyze` and `verify`. Otherwise it is a
-    fragment to \input, whose first line names the packages that it needs; a formula is bare, without dollar signs.
-
-    >>> print(to_latex(sp.Symbol("beta") / sp.Symbol("gamma")))
-    \frac{\beta}{\gamma}
+    Args:
+        lang: "en" or "es".
+        standalone: Whether to write a whole article. That is the default for the results of `analyze` and `verify`.
+    Returns:
+        The article, or a fragment to \input whose first line names the packages that it needs, or a bare formula.
+    Example:
+        >>> print(episym.to_latex(episym.r0(episym.load("sis")).expr))
+        \frac{\beta}{\gamma + \mu}
     """
     document = _document(item, Phrases(lang).lang)
     if standalone is None:
@@ -65,9 +68,16 @@ def write_result(result: Any, path: str | os.PathLike[str], lang: str) -> Writte
 
 
 def write_report(result: Any, path: str | os.PathLike[str], /, *, lang: str = "en") -> Path:
-    """Write the report of a result or a model as .html, .tex, .pdf or .md, and return the path of the file.
+    """Write the report of a `result`, or of a model, to a file.
 
-    A PDF needs pdflatex. Without it, the .tex is written instead, with a warning that says what to install.
+    Args:
+        path: Its extension gives the format: .html, .tex, .pdf or .md.
+        lang: "en" or "es".
+    Returns:
+        The path of the file. Without pdflatex, a .tex is written for a .pdf, and a warning says what to install.
+    Example:
+        >>> episym.write_report(episym.r0(episym.load("sis")), "r0.html").name
+        'r0.html'
     """
     written = write_result(result, path, lang)
     if written.problem:

@@ -75,8 +75,14 @@ def _analyze(model: Model, *, outermost: bool) -> Analysis:
 
 @public
 def analyze(model: Model, *, budget: float = DEFAULT_BUDGET) -> Analysis:
-    """Derive R0 and the equilibria, and decide the stability theorems for all parameter values.
+    """Derive R0 and the equilibria of `model`, and decide its stability theorems for all parameter values.
 
-    What cannot be decided within `budget` seconds is undecided, with the reason, and the rest goes on.
+    Args:
+        budget: Seconds of work for the whole. What is not decided within it is undecided, and the rest goes on.
+    Returns:
+        An `Analysis`, with `r0`, `endemic`, `theorems` and more. `gaps` says why a part is missing.
+    Example:
+        >>> episym.analyze(episym.load("sis")).theorem("endemic-global").verdict
+        'proved'
     """
     return replace(_analyze(model, outermost=True), misprints=misprints(model))

@@ -23,10 +23,19 @@ def local_stability(
     given: Iterable[Any] | None = None,
     budget: float = DEFAULT_BUDGET,
 ) -> Verdict:
-    """Whether `at` is locally asymptotically stable for all parameter values that meet `given`.
+    """Decide whether an equilibrium of `model` is locally asymptotically stable, for all parameter values.
 
-    `at` is "disease-free", "endemic" (every endemic equilibrium) or a point. By default, `given` is R0 < 1 for the
-    first and R0 > 1 for the second. Stability is meant within the level sets of the conservation laws.
+    Stability is meant within the level sets of the conservation laws.
+
+    Args:
+        at: "disease-free", "endemic" (every endemic equilibrium), or a value for every state.
+        given: The hypotheses. By default, R0 < 1 for "disease-free" and R0 > 1 for "endemic".
+        budget: Seconds of work.
+    Returns:
+        A `Verdict`.
+    Example:
+        >>> episym.local_stability(episym.load("sis"), "endemic").verdict
+        'proved'
     """
     current, assumed = with_needed_signs(model)
     if given is None and at in ("disease-free", "endemic"):

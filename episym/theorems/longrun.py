@@ -24,9 +24,15 @@ def _decided(model: Model, id: str, *helpers: str) -> Verdict:
 
 @public
 def well_posedness(model: Model, *, budget: float = DEFAULT_BUDGET) -> tuple[Verdict, ...]:
-    """Whether the states stay nonnegative, and whether solutions are bounded and have a global attractor.
+    """Decide whether the solutions of `model` stay nonnegative, and whether they are bounded.
 
-    The ids are positivity and bounded, with region between them if only a part of the orthant is invariant.
+    Args:
+        budget: Seconds of work.
+    Returns:
+        The verdicts positivity and bounded, with region between them if only a part of the orthant is invariant.
+    Example:
+        >>> [(found.id, found.verdict) for found in episym.well_posedness(episym.load("sis"))]
+        [('positivity', 'proved'), ('bounded', 'proved')]
     """
     chapter = Chapter(TABLE, study(model)).run(["bounded"])
     region = ["region"] if chapter.arises("region") and chapter.proved("region") else []
@@ -35,7 +41,17 @@ def well_posedness(model: Model, *, budget: float = DEFAULT_BUDGET) -> tuple[Ver
 
 @public
 def persistence(model: Model, *, budget: float = DEFAULT_BUDGET) -> Verdict:
-    """Whether, when R0 > 1, the infected states of every positive solution end up above one positive number."""
+    """Decide whether, when R0 > 1, the infected states of every positive solution end up above one positive number.
+
+    Args:
+        model: If it is periodic, the statement includes a periodic solution with infection.
+        budget: Seconds of work.
+    Returns:
+        A `Verdict`.
+    Example:
+        >>> episym.persistence(episym.load("sis")).verdict
+        'proved'
+    """
     return _decided(model, "persistence" if study(model).system.autonomous else "periodic-solution")
 
 
@@ -43,10 +59,20 @@ def persistence(model: Model, *, budget: float = DEFAULT_BUDGET) -> Verdict:
 def global_stability(
     model: Model, at: str | Mapping[Any, Any] = "disease-free", *, given: Any = None, budget: float = DEFAULT_BUDGET
 ) -> Verdict:
-    """Whether `at` is stable and attracts every nonnegative solution or, if it has infection, every positive one.
+    """Decide whether an equilibrium of `model` is globally asymptotically stable, for all parameter values.
 
-    `at` is "disease-free", "endemic" or a point. By default the hypothesis is R0 <= 1, or failing that R0 < 1, for the
-    first, and R0 > 1 for the second. The verdict's `repair` may give a stronger threshold that is proved.
+    A disease-free point must attract every nonnegative solution, and a point with infection every positive one.
+
+    Args:
+        at: "disease-free", "endemic", or a value for every state.
+        given: The hypotheses. By default, R0 <= 1 or failing that R0 < 1 for "disease-free", and R0 > 1 for "endemic".
+        budget: Seconds of work.
+    Returns:
+        A `Verdict`. Its `repair` may give a stronger threshold under which the statement is proved.
+    Example:
+        >>> found = episym.global_stability(episym.load("sis"))
+        >>> found.verdict, str(found.given[0])
+        ('proved', 'R0 <= 1')
     """
     if given is None and at in ("disease-free", "endemic"):
         return _decided(model, *(["endemic-global"] if at == "endemic" else ["dfe-global", "dfe-global-strong"]))
@@ -61,10 +87,16 @@ def global_stability(
 
 @public
 def lyapunov_derivative(model: Model, function: Any, *, budget: float = DEFAULT_BUDGET) -> sp.Expr:
-    """The derivative of `function` along solutions, factored. To prove its sign, verify a claim of kind lyapunov.
+    """Differentiate a function along the solutions of `model`. To prove its sign, verify a claim of kind lyapunov.
 
-    >>> lyapunov_derivative(Model({"S": "a - b*S*I - m*S", "I": "b*S*I - g*I"}), "S + I")
-    -I*g - S*m + a
+    Args:
+        function: An expression in the states and parameters.
+        budget: Seconds of work.
+    Returns:
+        The derivative, factored.
+    Example:
+        >>> episym.lyapunov_derivative(episym.Model({"S": "a - b*S*I - m*S", "I": "b*S*I - g*I"}), "S + I")
+        -I*g - S*m + a
     """
     current = study(model)
     table = {"id": "function", "kind": "lyapunov", "value": function}

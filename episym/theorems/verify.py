@@ -66,13 +66,19 @@ def verify_claims(
 
 
 def prove(relation: Any, given: Any = (), *, budget: float = DEFAULT_BUDGET) -> Verdict:
-    """Whether a relation holds wherever `given` does. Both may be text or SymPy.
+    """Prove or refute a `relation`, in text or SymPy, that needs no model.
 
     As in a model, a name is positive unless `given` bounds it below by a number. It is also free to be negative if
-    `given` bounds it above by zero or less, or if it is a SymPy symbol declared real. The verdict lists its hypotheses.
+    `given` bounds it above by zero or less, or if it is a SymPy symbol declared real.
 
-    >>> prove("x + 1/x >= 2").verdict, prove("x + 1/x >= 2", given="x > -1").verdict
-    ('proved', 'refuted')
+    Args:
+        given: The hypotheses.
+        budget: Seconds of work.
+    Returns:
+        A `Verdict`, which lists its hypotheses.
+    Example:
+        >>> episym.prove("x + 1/x >= 2").verdict, episym.prove("x + 1/x >= 2", given="x > -1").verdict
+        ('proved', 'refuted')
     """
     reader, claim = relation_claim(relation, given)
     with limits.whole(checked_budget(budget)):
@@ -101,12 +107,19 @@ def verify(
     *,
     budget: float = CLAIM_BUDGET,
 ) -> Verification:
-    """Prove or refute each claim, for all parameter values, within `budget` seconds each.
+    """Prove or refute each claim about a model, for all parameter values.
 
-    `model` is a model, a path or a bundled name. A claim is a mapping with the keys of a [[claim]] table, in text or
-    SymPy; without `claims`, the file's own are verified.
-
-    >>> verify("sis", {"kind": "r0", "value": "beta/gamma"})[0].verdict
-    'refuted'
+    Args:
+        model: A model, a path or a bundled name.
+        claims: Mappings with the keys of a [[claim]] table, in text or SymPy. By default, the file's own claims.
+        budget: Seconds of work for each claim.
+    Returns:
+        A `Verdict` for each claim, by position or by id.
+    Raises:
+        InputError: If a claim is malformed, or there is none. Nothing is decided then.
+    Example:
+        >>> found = episym.verify("sis", {"kind": "r0", "value": "beta/gamma"})[0]
+        >>> found.verdict, found.discrepancy.correct
+        ('refuted', beta/(gamma + mu))
     """
     return verify_claims(*gather(model, claims), budget)

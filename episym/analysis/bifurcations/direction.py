@@ -223,13 +223,20 @@ def find_bifurcation(
 
 @public
 def bifurcation(model: Model, parameter: Any = None, *, budget: float = DEFAULT_BUDGET) -> Bifurcation:
-    """Whether the bifurcation at R0 = 1 is forward or backward, or the inequality that separates the two.
+    """Decide whether the bifurcation of `model` at R0 = 1 is forward or backward.
 
-    By default, `parameter` is the one in which R0 is simplest, such as the transmission rate. With several strains,
-    it is about the one on which the parameter acts, while the others are below their thresholds.
+    With several strains, it is about the one on which the parameter acts, while the others are below their thresholds.
 
-    >>> bifurcation(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - k*I"})).direction
-    'forward'
+    Args:
+        parameter: The one that varies. By default, the one in which R0 is simplest, such as the transmission rate.
+        budget: Seconds of work.
+    Returns:
+        The coefficients `a` and `b`, the `direction` and, where that depends, the `condition` for it to be backward.
+    Raises:
+        UndecidedError: If there is no R0, zero is a multiple eigenvalue, or `a` vanishes identically.
+    Example:
+        >>> episym.bifurcation(episym.load("sis")).direction
+        'forward'
     """
     current, assumed = with_needed_signs(without(model, accumulators(study(model))))
     slot = None if parameter is None else parameter_slot(current, parameter)

@@ -165,10 +165,19 @@ def hopf(
     values: Mapping[Any, Any] | None = None,
     budget: float = DEFAULT_BUDGET,
 ) -> Hopf:
-    """The condition under which `at` loses stability to oscillations as `parameter` varies, and where it is met.
+    """Find where an equilibrium of `model` loses its stability to oscillations.
 
-    `at` is "endemic", "disease-free" or an equilibrium for every value of the parameter. The points are at the model's
-    values, which `values` overrides; each is isolated exactly, and has its frequency and first Lyapunov coefficient.
+    Args:
+        parameter: The one that varies.
+        at: "endemic", "disease-free", or a point that is an equilibrium for all parameter values.
+        values: Override the model's own.
+        budget: Seconds of work.
+    Returns:
+        The condition in symbols, and the `points` that meet it at the values. Each is isolated exactly, and has its
+        `frequency` and first `lyapunov` coefficient.
+    Example:
+        >>> [(round(point.value, 4), point.kind) for point in episym.hopf(episym.load("sir_information"), "a").points]
+        [(0.0025, 'supercritical'), (0.1227, 'supercritical')]
     """
     numbers, place = model.with_values(values).values, at if isinstance(at, str) else None
     named = place in ("endemic", "disease-free")

@@ -202,13 +202,18 @@ def corrected(context: Context, problem: Problem, found: Discrepancy) -> Discrep
 def sotomayor(
     model: Model, at: Any, parameter: Any, *, values: Mapping[Any, Any] | None = None, budget: float = DEFAULT_BUDGET
 ) -> Sotomayor:
-    """The null vectors and Sotomayor's quantities at `at`, and the kind of bifurcation if its signs are proved.
+    """Classify the bifurcation at an equilibrium of `model` that has a zero eigenvalue, by Sotomayor's theorem.
 
-    `at` is "disease-free" or an exact equilibrium. `values` fixes parameters, to numbers or formulas; the others stay
-    symbols. At the disease-free state, `parameter` is by default solved from R0 = 1.
-
-    >>> sotomayor(Model({"x": "h - x*(1 - x)"}), {"x": "1/2"}, "h", values={"h": "1/4"}).kind
-    'saddle-node'
+    Args:
+        at: "disease-free" or an exact equilibrium.
+        parameter: The one that varies. At "disease-free", its value is by default solved from R0 = 1.
+        values: Numbers or formulas for some parameters. The others stay symbols.
+        budget: Seconds of work.
+    Returns:
+        The null vectors `v` and `w`, Sotomayor's `quantities`, and the `kind` of bifurcation if its signs are proved.
+    Example:
+        >>> episym.sotomayor(episym.Model({"x": "h - x*(1 - x)"}), {"x": "1/2"}, "h", values={"h": "1/4"}).kind
+        'saddle-node'
     """
     current, assumed = with_needed_signs(model) if isinstance(at, str) else (study(model), ())
     slot, texts = parameter_slot(current, parameter), {}

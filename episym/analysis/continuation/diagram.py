@@ -106,15 +106,19 @@ def bifurcate(
     values: Mapping[Any, Any] | None = None,
     budget: float = BUDGET,
 ) -> BifurcationDiagram:
-    """Follow every nonnegative equilibrium while `parameter` runs over `range`, and locate the bifurcations.
+    """Follow every nonnegative equilibrium of `model` while `parameter` runs over `range`, numerically.
 
-    The other parameters have the model's values, which `values` overrides. Branches start from all equilibria at
-    several values, so only an isolated loop that lies between two of them can be missed. After `budget` seconds the
-    diagram is returned as it stands, with the reason in `gaps`.
+    Branches start from all equilibria at several values, so only an isolated loop between two of them can be missed.
 
-    >>> model = Model({"S": "1 - beta*S*I - S", "I": "beta*S*I - 2*I"})
-    >>> [(point.type, round(point.parameter, 9)) for point in bifurcate(model, "beta", (0, 5)).points]
-    [('branch', 2.0)]
+    Args:
+        values: Override the model's own.
+        budget: Seconds of work. After that, the diagram is returned as it stands.
+    Returns:
+        The `branches`, the bifurcation `points`, and in `gaps` the reasons why something may be missing.
+    Example:
+        >>> diagram = episym.bifurcate(episym.load("sis"), "beta", (0.05, 0.5))
+        >>> [(point.type, round(point.parameter, 6)) for point in diagram.points]
+        [('branch', 0.101)]
     """
     model = with_values("bifurcate", model, values)
     span, fixed = read_span(model, parameter, range), np.zeros(1)

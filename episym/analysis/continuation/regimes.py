@@ -113,13 +113,19 @@ def regimes(
     rows: int = 50,
     budget: float = BUDGET,
 ) -> RegimeMap:
-    """How many endemic equilibria there are, and which equilibria are stable, over the `ranges` of two parameters.
+    """Map the number and stability of the equilibria of `model` over two parameters, numerically.
 
-    The second parameter takes `rows` values, and the first four times as many. The result is numerical, not proved.
-
-    >>> model = Model({"S": "1 - beta*S*I - S", "I": "beta*S*I - (1 + gamma)*I"})
-    >>> [regime.endemic for regime in regimes(model, {"beta": (1, 4), "gamma": (1, 2)}, rows=4).regimes]
-    [0, 1]
+    Args:
+        ranges: The lower and upper end for each of the two.
+        values: Override the model's own.
+        rows: How many values the second parameter takes. The first takes four times as many.
+        budget: Seconds of work.
+    Returns:
+        The `regimes`, and in `index[i, j]` the one that holds at `(x[j], y[i])`, or -1 if it is not determined.
+    Example:
+        >>> chart = episym.regimes(episym.load("sis"), {"beta": (1, 4), "gamma": (1, 2)}, rows=4)
+        >>> [regime.endemic for regime in chart.regimes]
+        [0, 1]
     """
     model = with_values("regimes", model, values)
     spans = [read_span(model, *item) for item in ranges.items()] if isinstance(ranges, Mapping) else []

@@ -280,13 +280,18 @@ def find_equilibria(current: Study) -> Equilibria:
 
 @public
 def equilibria(model: Model, *, values: Mapping[Any, Any] | None = None, budget: float = DEFAULT_BUDGET) -> Equilibria:
-    """The nonnegative equilibria at the model's values, which `values` overrides, with eigenvalues and type.
+    """Find the nonnegative equilibria of `model` at its values, with their eigenvalues and types.
 
-    Conserved totals are those of the initial state or, failing that, of `disease_free`. Every point is exact or has
-    a certified enclosure; `complete` says whether it is proved that there are no others.
+    Conserved totals are those of the initial state or, failing that, of `disease_free`.
 
-    >>> model = Model({"S": "1 - beta*S*I - S", "I": "beta*S*I - 2*I"})
-    >>> [(point.exact, point.stable) for point in equilibria(model, values={"beta": 4}).points]
-    [({S: 1, I: 0}, False), ({S: 1/2, I: 1/4}, True)]
+    Args:
+        values: Override the model's own.
+        budget: Seconds of work.
+    Returns:
+        The `points`, each exact or with a certified enclosure. `complete` says if it is proved that there are no more.
+    Example:
+        >>> model = episym.Model({"S": "1 - beta*S*I - S", "I": "beta*S*I - 2*I"})
+        >>> [(point.exact, point.stable) for point in episym.equilibria(model, values={"beta": 4}).points]
+        [({S: 1, I: 0}, False), ({S: 1/2, I: 1/4}, True)]
     """
     return find_equilibria(study(model.with_values(values)))

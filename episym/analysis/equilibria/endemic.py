@@ -230,11 +230,16 @@ def find_endemic(current: Study) -> EndemicEquilibria:
 
 @public
 def endemic_equilibria(model: Model, *, budget: float = DEFAULT_BUDGET) -> EndemicEquilibria:
-    """The endemic and boundary equilibria for symbolic parameters, with proved conditions for their number.
+    """Derive the endemic and boundary equilibria of `model`, for symbolic parameters.
 
     States on which nothing depends, such as cumulative deaths, are left out.
 
-    >>> endemic_equilibria(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"})).families[0].point
-    {S: 1/R0, I: mu*(R0 - 1)/beta}
+    Args:
+        budget: Seconds of work.
+    Returns:
+        The `families` of equilibria. Each has a `point`, and in `counts` the proved conditions for their number.
+    Example:
+        >>> episym.endemic_equilibria(episym.load("sir_vital")).families[0].point
+        {S: N/R0, I: N*mu*(R0 - 1)/beta}
     """
     return find_endemic(with_needed_signs(without(model, accumulators(study(model))))[0])

@@ -105,12 +105,18 @@ def _located(model: Model, at: Any) -> tuple[Study, Sequence[Frac]]:
 
 @public
 def jacobian(model: Model, at: Any = None, *, budget: float = DEFAULT_BUDGET) -> sp.ImmutableMatrix:
-    """The Jacobian at a general point, at "disease-free", or at a mapping; states that it leaves out stay symbols.
+    """Derive the Jacobian matrix of `model`.
 
-    >>> jacobian(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - k*I"}), "disease-free")
-    Matrix([
-    [-mu,    -beta],
-    [  0, beta - k]])
+    Args:
+        at: None for a general point, "disease-free", or a mapping. States that the mapping leaves out stay symbols.
+        budget: Seconds of work.
+    Returns:
+        A SymPy matrix, in the order of the states.
+    Example:
+        >>> episym.jacobian(episym.Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - k*I"}), "disease-free")
+        Matrix([
+        [-mu,    -beta],
+        [  0, beta - k]])
     """
     current, point = _located(model, at)
     return current.matrix(_jacobian_at(current, point))
@@ -120,7 +126,17 @@ def jacobian(model: Model, at: Any = None, *, budget: float = DEFAULT_BUDGET) ->
 def characteristic_polynomial(
     model: Model, at: Any = "disease-free", *, budget: float = DEFAULT_BUDGET
 ) -> Linearisation:
-    """The Jacobian at a point, given as for `jacobian`, and the factors of its characteristic polynomial."""
+    """Factor the characteristic polynomial of the Jacobian of `model`.
+
+    Args:
+        at: The point, as for `jacobian`.
+        budget: Seconds of work.
+    Returns:
+        The `jacobian`, and the `factors` in `variable` with their multiplicities. `names` has their abbreviations.
+    Example:
+        >>> episym.characteristic_polynomial(episym.Model({"S": "mu - b*S*I - mu*S", "I": "b*S*I - k*I"})).factors
+        ((lambda + mu, 1), (-b + k + lambda, 1))
+    """
     return linearise(*_located(model, at))
 
 
@@ -192,14 +208,18 @@ def _coefficients(alphabet: _Alphabet, subject: Any, variable: Any) -> list[Frac
 
 
 def hurwitz(subject: Any, variable: Any = None, *, budget: float = DEFAULT_BUDGET) -> Hurwitz:
-    """The Hurwitz matrix and minors of a real polynomial, made monic.
+    """Derive the Hurwitz matrix and minors of a real polynomial, made monic.
 
-    `subject` is a polynomial in `variable`, all its coefficients with the leading one first, or a square matrix,
-    which stands for its characteristic polynomial. Where the coefficients are long, the minors are sums of products
-    of them, not multiplied out.
-
-    >>> hurwitz("z^3 + a*z^2 + b*z + c", "z").minors
-    (a, a*b - c, c*(a*b - c))
+    Args:
+        subject: A polynomial; all its coefficients, leading one first; or a square matrix, which stands for its
+            characteristic polynomial.
+        variable: The variable, if `subject` is a polynomial.
+        budget: Seconds of work.
+    Returns:
+        The `coefficients`, `matrix` and `minors`. Where the coefficients are long, the minors are not multiplied out.
+    Example:
+        >>> episym.hurwitz("z^3 + a*z^2 + b*z + c", "z").minors
+        (a, a*b - c, c*(a*b - c))
     """
     alphabet = _Alphabet()
     with limits.whole(checked_budget(budget)):

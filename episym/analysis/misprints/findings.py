@@ -47,13 +47,14 @@ def _search(model: Model) -> Iterator[tuple[str, list[tuple[sp.Expr, sp.Expr]]]]
 
 
 def misprints(model: Model) -> tuple[Misprint, ...]:
-    """Up to ten likely misprints, in notation, the ends of a flux, outflows from empty states, or dimensions.
+    """Look for likely misprints in `model`: in notation, the two ends of a flux, outflows or dimensions.
 
-    A finding is a guess, and so is the lack of one. On a model too large to search, it returns what it has found.
-
-    >>> model = Model({"S": "mu - beta*S*I - mu*S", "I": "b*S*I - (gamma + mu)*I"})
-    >>> [(found.kind, found.terms) for found in misprints(model)]
-    [('flux', (-I*S*beta, I*S*b))]
+    Returns:
+        Up to ten findings. Each is a guess, and so is the lack of one. A very large model is searched only in part.
+    Example:
+        >>> model = episym.Model({"S": "mu - beta*S*I - mu*S", "I": "b*S*I - (gamma + mu)*I"})
+        >>> [(found.kind, found.terms) for found in episym.misprints(model)]
+        [('flux', (-I*S*beta, I*S*b))]
     """
     if not isinstance(model, Model):
         raise InputError(f"misprints needs a Model, not {type(model).__name__}. Use episym.load or episym.Model.")

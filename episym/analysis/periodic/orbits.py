@@ -113,15 +113,21 @@ def orbit(
     guess: Mapping[Any, Any] | None = None,
     budget: float = 30.0,
 ) -> Orbit:
-    """An endemic solution whose least period is `multiple` periods of the forcing, or an autonomous limit cycle.
+    """Find an endemic periodic solution of a seasonal `model`, or a limit cycle of an autonomous one, numerically.
 
-    Of several, a stable one is preferred; with `guess`, a state at t = 0, it is the one that Newton's method reaches
-    from there. Conserved totals are those of the initial state. Raises `UndecidedError` if none is found, which does
-    not prove that there is none.
-
-    >>> found = orbit(Model({"I": "(3 + cos(t))*(1 - I)*I - I"}))
-    >>> round(found.period, 4), found.stable
-    (6.2832, True)
+    Args:
+        values, initial: Override the model's own. Conserved totals are those of the initial state.
+        multiple: The least period, in periods of the forcing.
+        guess: A state at t = 0 from which Newton's method starts. Without one, a stable solution is preferred.
+        budget: Seconds of work.
+    Returns:
+        The `period`, the Floquet `multipliers`, whether it is `stable`, and samples of one period.
+    Raises:
+        UndecidedError: If none is found. That does not prove that there is none.
+    Example:
+        >>> found = episym.orbit(episym.Model({"I": "(3 + cos(t))*(1 - I)*I - I"}))
+        >>> round(found.period, 4), found.stable
+        (6.2832, True)
     """
     multiple = checked_count("multiple", multiple, 1, _LARGEST_MULTIPLE)
     model = model.with_values(values, initial=initial)

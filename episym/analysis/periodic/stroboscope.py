@@ -85,10 +85,21 @@ def stroboscopic(
     follow: bool = True,
     budget: float = 120.0,
 ) -> Stroboscopic:
-    """For each value of `parameter` in `points`, skip `transient` periods and record the next `samples`.
+    """Sample the long-run solution of a seasonal `model` once a period, for each value of `parameter` in `points`.
 
-    With `follow`, each run starts where the one before ended, and so stays on one attractor while that lasts.
-    Otherwise each starts from the initial state.
+    Args:
+        values, initial: Override the model's own.
+        transient, samples: How many periods to skip, and how many to record after them.
+        follow: Start each run where the one before ended, and so stay on one attractor while that lasts. Otherwise
+            each starts from the initial state.
+        budget: Seconds of work.
+    Returns:
+        The samples, by state, and in `multiples` the number of periods after which each run repeats.
+    Raises:
+        UndecidedError: If the budget runs out.
+    Example:
+        >>> episym.stroboscopic(episym.load("seir_measles"), "b1", [0.02, 0.2]).multiples
+        (1, 2)
     """
     symbol = read_span(model, parameter, (0, 1)).symbol
     grid = _points(symbol.name, points)

@@ -152,22 +152,36 @@ def _closed_form(study: Study, assumed: tuple[Relation, ...], *, lazy: bool) -> 
 
 @public
 def next_generation(model: Model, *, budget: float = DEFAULT_BUDGET) -> NextGeneration:
-    """F, V and the next-generation matrix, with the reason for each term's side.
+    """Split the infected equations of `model` into new infections and transitions, at the disease-free state.
 
-    Raises `UndecidedError` where there is none, as for a model without a disease-free equilibrium.
+    Args:
+        budget: Seconds of work.
+    Returns:
+        `F`, `V` and the next-generation matrix `K`. `terms` gives the reason for each term's side.
+    Raises:
+        UndecidedError: If there is no such split, as for a model without a disease-free equilibrium.
+    Example:
+        >>> episym.next_generation(episym.load("seir")).F
+        Matrix([
+        [0, beta],
+        [0,    0]])
     """
     return find_next_generation(*with_needed_signs(model))
 
 
 @public
 def r0(model: Model, *, budget: float = DEFAULT_BUDGET) -> ReproductionNumber:
-    """The basic reproduction number: the spectral radius of the next-generation matrix.
+    """Derive the basic reproduction number of `model`: the spectral radius of the next-generation matrix.
 
     For a periodic model it is that of Wang and Zhao (2008): a formula where averaging is exact, or else a number.
-    A model with values also gets a number where the formula is out of reach within `budget` seconds.
 
-    >>> r0(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"})).expr
-    beta/(gamma + mu)
+    Args:
+        budget: Seconds of work. If the formula is out of reach within it, a model with values still gets a number.
+    Returns:
+        The formula `expr`, its `value` at the model's values, and a `verdict`: proved, numerical or undecided.
+    Example:
+        >>> episym.r0(episym.load("sis")).expr
+        beta/(gamma + mu)
     """
     try:
         require_reach(model)

@@ -52,11 +52,19 @@ def find_control(study: Study, assumed: tuple[Relation, ...]) -> Control:
 
 @public
 def elasticities(model: Model, *, values: Values = None, budget: float = DEFAULT_BUDGET) -> Elasticities:
-    """(p/R0) dR0/dp for each parameter p: its formula, its sign for all parameter values, and its value.
+    """Derive the elasticity (p/R0) dR0/dp for each parameter p of `model`.
 
-    >>> found = elasticities(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"}))
-    >>> found["gamma"].expr, found["gamma"].sign
-    (-gamma/(gamma + mu), 'negative')
+    Args:
+        values: Override the model's own.
+        budget: Seconds of work.
+    Returns:
+        By parameter: the formula `expr`, its `sign` for all parameter values, and its `value`.
+    Raises:
+        UndecidedError: If R0 cannot be derived.
+    Example:
+        >>> found = episym.elasticities(episym.load("sis"))["gamma"]
+        >>> found.expr, found.sign
+        (-gamma/(gamma + mu), 'negative')
     """
     return find_elasticities(_response(model, values))
 
@@ -65,11 +73,19 @@ def elasticities(model: Model, *, values: Values = None, budget: float = DEFAULT
 def critical_value(
     model: Model, parameter: str | sp.Symbol, *, values: Values = None, budget: float = DEFAULT_BUDGET
 ) -> CriticalValue:
-    """The value of `parameter` at which R0 = 1, and the side of it on which R0 < 1.
+    """Solve R0 = 1 for one `parameter` of `model`.
 
-    >>> found = critical_value(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"}), "gamma")
-    >>> found.expr, found.side, found.in_range
-    (beta - mu, 'above', 'depends')
+    Args:
+        values: Override the model's own.
+        budget: Seconds of work.
+    Returns:
+        The formula `expr`, its `value`, the `side` of it on which R0 < 1, and whether it is `in_range`.
+    Raises:
+        UndecidedError: If R0 cannot be derived.
+    Example:
+        >>> found = episym.critical_value(episym.load("sis"), "gamma")
+        >>> found.expr, found.side, found.in_range
+        (beta - mu, 'above', 'depends')
     """
     p = parameter_of(model, parameter)
     return Switch(_response(model, values), p).result()
@@ -84,7 +100,22 @@ def turning_point(
     values: Values = None,
     budget: float = DEFAULT_BUDGET,
 ) -> CriticalValue:
-    """The value of `parameter` at which dR0/d(intervention) changes sign, and the side on which it is negative."""
+    """Find the value of `parameter` at which an intervention switches between raising and lowering the R0 of `model`.
+
+    Args:
+        intervention: The parameter that measures the intervention, such as a rate of quarantine.
+        values: Override the model's own.
+        budget: Seconds of work.
+    Returns:
+        As `critical_value`, for dR0/d(intervention) = 0. `side` is where that derivative is negative.
+    Raises:
+        UndecidedError: If R0 cannot be derived.
+    Example:
+        >>> model = episym.Model({"S": "1 - S*(b*I + c*Q) - S", "I": "S*(b*I + c*Q) - (q + 1)*I", "Q": "q*I - Q"})
+        >>> found = episym.turning_point(model, "q", "c")
+        >>> found.expr, found.side
+        (b, 'below')
+    """
     lever, p = parameter_of(model, intervention), parameter_of(model, parameter)
     return Switch(_response(model, values), p, lever).result()
 
@@ -128,11 +159,20 @@ def _baseline(response: R0Function, settings: Mapping[sp.Symbol, sp.Expr]) -> Fr
 def impact(
     model: Model, without: Mapping[Any, Any], *, values: Values = None, budget: float = DEFAULT_BUDGET
 ) -> Impact:
-    """1 - R0/R0(without): the share of R0 that a measure removes. `without` sets the parameters that turn it off.
+    """Derive the share of the R0 of `model` that a measure removes: 1 - R0/(R0 without the measure).
 
-    >>> found = impact(Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (q + mu)*I"}), {"q": 0})
-    >>> found.expr, found.sign
-    (q/(mu + q), 'positive')
+    Args:
+        without: The values of parameters that turn the measure off.
+        values: Override the model's own.
+        budget: Seconds of work.
+    Returns:
+        The formula `expr`, its `value`, its `sign` and, where that depends, the `condition` for it to be positive.
+    Raises:
+        UndecidedError: If R0 cannot be derived.
+    Example:
+        >>> found = episym.impact(episym.load("sis"), {"gamma": 0})
+        >>> found.expr, found.sign
+        (gamma/(gamma + mu), 'positive')
     """
     settings = _settings(model, without)
     response = _response(model, values)

@@ -38,14 +38,22 @@ def sweep(
     executor: Any = None,
     progress: bool | None = None,
 ) -> Sweep:
-    """Solve the model once for each entry of the arrays in `values` and `initial`. A single value serves every run.
+    """Solve `model` for many sets of values, in parallel.
 
-    `grid` and `latin_hypercube` make such arrays. With `summaries`, only the peak, its time and the final value are
-    kept: of every state, and of any expressions that it lists. The options of integration are those of `simulate`.
-    A run that cannot be followed is marked as failed, and the others go on.
-
-    The work goes to `workers` threads, by default one for each core, or to `executor`: a concurrent.futures executor
-    or a Dask client. The results are the same either way.
+    Args:
+        values, initial: An array has one entry for each run, and a single value serves every run. `grid` and
+            `latin_hypercube` make such arrays.
+        summaries: Keep only the peak, its time and the final value: of every state, and of any expressions listed.
+        times, changes, tables, interpolation, method, step, rtol, max_steps: As for `simulate`.
+        workers: The number of threads; by default, one for each core.
+        executor: A concurrent.futures executor or a Dask client, in place of threads. The results are the same.
+        progress: Whether to show a bar. By default, a long sweep does so on a terminal.
+    Returns:
+        The runs, with `peak`, `peak_time`, `final` and `r0`. One that cannot be followed is marked in `failed`.
+    Example:
+        >>> runs = episym.sweep(episym.load("sis"), range(200), values={"beta": [0.202, 0.404]})
+        >>> runs.final("I").round().tolist()
+        [500.0, 750.0]
     """
     if not isinstance(model, Model):
         raise InputError(f"Expected a Model, not a {type(model).__name__}. Make one with episym.load or episym.Model.")

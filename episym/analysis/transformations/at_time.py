@@ -14,12 +14,14 @@ from episym.model.values import listing
 
 
 def at_time(model: Model, time: Any) -> Model:
-    """The autonomous model whose rates stay as they are at `time`, after the events up to and at that time.
+    """Hold the rates of `model` as they are at `time`, after the events up to and at that time.
 
-    The initial state is kept, so an event that sets a state has no effect here.
-
-    >>> at_time(Model({"I": "(b - g)*I"}, values={"b": 2, "g": 1}, events={30: {"b": "b/4"}}), 40).values
-    {b: 1/2, g: 1}
+    Returns:
+        An autonomous model. The initial state is kept, so an event that sets a state has no effect here.
+    Example:
+        >>> model = episym.Model({"I": "(b - g)*I"}, values={"b": 2, "g": 1}, events={30: {"b": "b/4"}})
+        >>> episym.at_time(model, 40).values
+        {b: 1/2, g: 1}
     """
     draft = Draft(model, events=True)
     plain = draft.plain

@@ -48,10 +48,16 @@ def _progression(draft: Draft, state: sp.Symbol, exits: dict[Flow, sp.Expr], nam
 
 
 def with_stages(model: Model, state: Any, n: int, *, progression: Any = None) -> Model:
-    """The model with `state` as a chain of `n` stages, so that the time to progress is gamma-distributed.
+    """Replace a `state` of `model` by a chain of `n` stages, so that the time to progress is gamma-distributed.
 
-    `progression` names the rates or the targets of the exits that end the stage. They leave the last stage at `n`
-    times their rate; every other exit acts on each stage. The name of the state becomes the total of the chain.
+    Args:
+        progression: The rates or the targets of the exits that end the stage. They leave the last stage at `n` times
+            their rate, and every other exit acts on each stage. By default, the transfers at a constant rate.
+    Returns:
+        A new model, in which the name of the state is the total of the chain.
+    Example:
+        >>> episym.with_stages(episym.load("seir"), "E", 2).states
+        (S, E1, E2, I, R)
     """
     draft, n = Draft(model), count(n, "stages")
     x = require_state(draft.name(state, "state"), draft.plain.states)
@@ -96,10 +102,18 @@ def with_stages(model: Model, state: Any, n: int, *, progression: Any = None) ->
 
 
 def with_delay(model: Model, quantity: Any, mean: Any, n: int = 1, *, name: Any = None) -> Model:
-    """The model with a memory of `quantity`: its past, weighted by the gamma density of shape `n` and this `mean`.
+    """Give `model` a memory of a `quantity`: its past, weighted by a gamma density.
 
-    The memory is called `name`, which may be a parameter that stood in for it. Without a name, `quantity` must be a
-    definition, and its memory replaces it wherever it is used.
+    Args:
+        mean, n: The mean and the shape of the density. `n` is also the number of new states.
+        name: The name of the memory, which may be a parameter that stood in for it. Without one, `quantity` must be a
+            definition, and its memory replaces it wherever it is used.
+    Returns:
+        A new model.
+    Example:
+        >>> model = episym.Model({"S": "mu - b*S*I/(1 + M) - mu*S", "I": "b*S*I/(1 + M) - k*I"})
+        >>> episym.with_delay(model, "I", "tau", 2, name="M").states
+        (S, I, M1, M2)
     """
     draft, n = Draft(model), count(n, "stages")
     plain, source, mean = draft.plain, draft.read(quantity, "quantity"), draft.read(mean, "mean")

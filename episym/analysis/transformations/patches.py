@@ -95,11 +95,20 @@ def _copy_declarations(draft: Draft, copies: list[Copy]) -> None:
 def with_patches(
     model: Model, patches: Any, *, travel: Any = None, contact: Any = None, in_transit: Any = (), distinct: Any = ()
 ) -> Model:
-    """One copy of the model for each patch. `patches` is their number, or a list of labels.
+    """Make one copy of `model` for each patch, and couple the copies by travel or contact.
 
-    `travel[i][j]` is the rate per head from patch i to patch j, for all states or, in a mapping, for some. With
-    `contact`, the force of infection in patch i is the sum of `contact[i][j]` times that of patch j. The flows
-    `in_transit` act on travellers, at the rates of the patch that they leave. Parameters are shared unless `distinct`.
+    Args:
+        patches: Their number, or a list of labels.
+        travel: `travel[i][j]` is the rate per head from patch i to patch j, or one rate serves all pairs. A mapping
+            from states to such rates moves only those states.
+        contact: The force of infection in patch i is the sum of `contact[i][j]` times that of patch j.
+        in_transit: Flows that act on travellers, at the rates of the patch that they leave.
+        distinct: The parameters that get a copy in each patch. The others are shared.
+    Returns:
+        A new model.
+    Example:
+        >>> episym.with_patches(episym.load("sis"), 2, travel={"S": "alpha"}).states
+        (S1, I1, S2, I2)
     """
     draft, labels = Draft(model), _labels(patches)
     plain, n = draft.plain, len(labels)

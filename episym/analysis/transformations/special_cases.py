@@ -31,9 +31,16 @@ _ROUGH = (sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.Mod)
 
 
 def submodel(model: Model, fixed: Mapping[Any, Any]) -> Model:
-    """The model with parameters replaced, all at once, by numbers or by expressions in parameters.
+    """Replace parameters of `model`, all at once, by numbers or by expressions in parameters.
 
-    A number may lie on the boundary of the parameter's range, as zero does. An expression is assumed to lie within it.
+    Args:
+        fixed: The replacement for each parameter. A number may lie on the boundary of the parameter's range, as zero
+            does. An expression is assumed to lie within it.
+    Returns:
+        A new model.
+    Example:
+        >>> episym.submodel(episym.load("sis"), {"mu": 0}).parameters
+        (N, beta, gamma)
     """
     draft = Draft(model)
     plain, table = draft.plain, {}
@@ -63,9 +70,17 @@ def submodel(model: Model, fixed: Mapping[Any, Any]) -> Model:
 
 
 def averaged(model: Model, *, budget: float = DEFAULT_BUDGET) -> Model:
-    """The model whose right-hand sides are the exact means of this one's over a period.
+    """Replace each right-hand side of `model` by its exact mean over a period.
 
-    Raises `UndecidedError` if they are not periodic, or a mean has no closed form.
+    Args:
+        budget: Seconds of work.
+    Returns:
+        An autonomous model.
+    Raises:
+        UndecidedError: If the equations are not periodic, or a mean has no closed form.
+    Example:
+        >>> episym.averaged(episym.Model({"I": "b*(1 + cos(t))*I - g*I"})).field
+        (I*b - I*g,)
     """
     draft = Draft(model)
     plain = draft.plain
@@ -132,10 +147,21 @@ def _establish(claim: Relation, given: list[Relation], x: sp.Symbol, what: str, 
 
 
 def substitute(model: Model, formulas: Mapping[Any, Any], *, assume: Any = (), budget: float = DEFAULT_BUDGET) -> Model:
-    """The model with a formula for unspecified functions, once each declared property is proved for it.
+    """Give unspecified functions of `model` a formula, once each declared property is proved for it.
 
-    A formula is a `Lambda`, or an expression in x or in one state. `assume` adds assumptions on its parameters.
-    Raises `InputError`, with a witness, if a property is false, and `UndecidedError` if it is not decided.
+    Args:
+        formulas: For each function, a `Lambda`, or an expression in x or in one state.
+        assume: Further assumptions on the parameters of the formulas.
+        budget: Seconds of work for each property.
+    Returns:
+        A new model.
+    Raises:
+        InputError: If a property is false. The message has a witness.
+        UndecidedError: If a property is not decided.
+    Example:
+        >>> model = episym.Model({"I": "f(I) - g*I"}, functions={"f": ["f(0) == 0", "f'(x) > 0"]})
+        >>> episym.substitute(model, {"f": "x/(1 + k*x)"}).field
+        (-I*g + I/(I*k + 1),)
     """
     draft = Draft(model)
     plain, table = draft.plain, {}

@@ -29,11 +29,22 @@ def read_cases(
     start: Time | None = None,
     end: Time | None = None,
 ) -> Cases:
-    """Read series from a CSV, TSV or xlsx file, a data frame or a mapping of columns.
+    """Read observed series from a table.
 
-    `time` names the time column, `row` the place, and `columns` the series to keep. `dayfirst` and `decimal` settle
-    01/02/2020 and 1,234 where the table does not. Rows from `start` to `end` are kept. Raises `InputError` where two
-    readings remain.
+    Args:
+        source: A CSV, TSV or xlsx file, a data frame, or a mapping of columns.
+        time, row, columns: The name of the time column, of the place, and of the series to keep.
+        sheet: The name of a workbook's sheet, or its number from 1.
+        dayfirst, decimal: How to read 01/02/2020 and 1,234, where the table does not settle it.
+        start, end: The first and the last time to keep.
+    Returns:
+        The times `t`, from 0 at the first row kept, the `series`, and `warnings` about whatever is doubtful.
+    Raises:
+        InputError: If the table is malformed, or can be read in two ways.
+    Example:
+        >>> cases = episym.read_cases({"date": ["2020-03-01", "2020-03-08"], "cases": [3, 10]})
+        >>> cases.t.tolist(), cases.column("cases").tolist()
+        ([0.0, 7.0], [3.0, 10.0])
     """
     if decimal not in _MARKS:
         raise InputError(f'"{decimal}" is not a decimal mark. Give --decimal (decimal=) a "." or a ",".')

@@ -44,7 +44,16 @@ class Design(Mapping[Any, Any]):
 
 
 def grid(axes: Mapping[Any, ArrayLike]) -> Design:
-    """Every combination of the values listed for each parameter or initial state. The last name varies fastest."""
+    """Make a design for `sweep` with every combination of some values.
+
+    Args:
+        axes: The values of each parameter or initial state. The last name varies fastest.
+    Returns:
+        A mapping from each name to its value in each run.
+    Example:
+        >>> episym.grid({"beta": [1, 2], "gamma": [3, 4]})["gamma"].tolist()
+        [3.0, 4.0, 3.0, 4.0]
+    """
     _check_names(axes, 'grid takes a list of values for each name, as in {"beta": [0.2, 0.3]}.')
     lists = {key: column(key, values) for key, values in axes.items()}
     if (runs := math.prod(map(len, lists.values()))) > MAX_RUNS:
@@ -56,9 +65,19 @@ def grid(axes: Mapping[Any, ArrayLike]) -> Design:
 def latin_hypercube(
     ranges: Mapping[Any, tuple[float, float]], n: int, *, seed: int | None = 0, log: bool | Collection[Any] = False
 ) -> Design:
-    """`n` random runs such that each of the `n` equal parts of each range holds one (McKay, Beckman and Conover 1979).
+    """Make a design for `sweep` of `n` random runs, one in each of the `n` equal parts of each range.
 
-    `log` lists the names whose parts are equal on a logarithmic scale, or is True for all of them.
+    The method is that of McKay, Beckman and Conover (1979).
+
+    Args:
+        ranges: The lower and upper end for each parameter or initial state.
+        seed: The seed of the random numbers.
+        log: The names whose parts are equal on a logarithmic scale, or True for all.
+    Returns:
+        A mapping from each name to its value in each run.
+    Example:
+        >>> sorted(int(beta) for beta in episym.latin_hypercube({"beta": (0, 4)}, 4)["beta"])
+        [0, 1, 2, 3]
     """
     _check_names(ranges, 'latin_hypercube takes a range for each name, as in {"beta": (0.2, 0.6)}.')
     if not isinstance(n, Integral) or not 1 <= n <= MAX_RUNS:

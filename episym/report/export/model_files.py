@@ -73,9 +73,15 @@ def write_model(
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> tuple[str, ...]:
-    """Write the model as .toml, .tex, SBML (.xml or .sbml) or a NumPy and SciPy script (.py).
+    """Write `model` to a file.
 
-    Returns one note for each thing that the file leaves out, renames or still needs.
+    Args:
+        path: Its extension gives the format: .toml, .tex, SBML (.xml or .sbml), or a NumPy and SciPy script (.py).
+    Returns:
+        One note for each thing that the file leaves out, renames or still needs.
+    Example:
+        >>> episym.save_model(episym.load("sis"), "sis.toml")
+        ()
     """
     if not isinstance(model, Model):
         raise InputError(f"expected a Model, not {type(model).__name__}. Read a file with episym.load.")

@@ -26,9 +26,19 @@ _LINE = 0.45  # centimetres to a line under the diagram
 
 
 def plot_flows(model: Model, *, ax: Axes | None = None, lang: str = "en") -> Axes:
-    """Draw the compartments and the flows between them, with the infected ones shaded.
+    """Draw the compartments of `model` and the flows between them, with the infected ones shaded.
 
     An arrow that leaves a compartment shows the rate per individual, or in square brackets the whole flow.
+
+    Args:
+        ax: The axes to draw on. By default, those of a new pyplot figure.
+        lang: "en" or "es".
+    Returns:
+        The Matplotlib axes.
+    Raises:
+        InputError: If the model is too large for a readable diagram.
+    Example:
+        >>> episym.save_figure(episym.plot_flows(episym.load("sis")), "flows.svg")
     """
     if not isinstance(model, Model):
         raise InputError(f"plot_flows needs a Model, not a {type(model).__name__}. Use episym.load or episym.Model.")

@@ -49,10 +49,22 @@ def plot_phase(
     ax: Axes | None = None,
     lang: str = "en",
 ) -> Axes:
-    """Draw the equilibria in two or three states and, over `times`, a trajectory from each `initial` state.
+    """Draw the equilibria and trajectories of `model` in the states `x`, `y` and, for three dimensions, `z`.
 
-    The field and the nullclines are drawn only where they are true: when the rates of `x` and `y` depend on nothing
-    else, by themselves or through conservation laws. `limits` has a (low, high) pair for each axis.
+    The field and the nullclines are drawn only if the rates of `x` and `y` depend on no other state, or only on
+    states that conservation laws determine.
+
+    Args:
+        times: The times of the trajectories. Without them, none is drawn.
+        values: Override the model's own.
+        initial: An initial state, or a list of them. Each overrides the model's own, and starts one trajectory.
+        limits: A (low, high) pair for each axis.
+        ax: The axes to draw on. By default, those of a new pyplot figure.
+        lang: "en" or "es".
+    Returns:
+        The Matplotlib axes.
+    Example:
+        >>> episym.save_figure(episym.plot_phase(episym.load("sir_vital"), "S", "I", times=range(50)), "plane.svg")
     """
     if not isinstance(model, Model):
         raise InputError(f"plot_phase needs a Model, not a {type(model).__name__}. Use episym.load or episym.Model.")

@@ -23,11 +23,21 @@ def _module(result: Any) -> str:
 
 
 def plot(result: Any, /, *series: Any, ax: Axes | None = None, lang: str = "en", **options: Any) -> Axes:
-    """Draw a result on `ax=`, or else on a new pyplot figure, and return the axes.
+    """Draw a result.
 
-    A simulation is drawn against time: `series` picks states, definitions or expressions, and `log=True` makes the
-    vertical axis logarithmic. A mapping from labels to simulations compares them. Elasticities are drawn as ranked
-    bars. A sweep is drawn as `kind="bands"`, or as a `"map"` or the `"prcc"` of one `summary`.
+    Args:
+        result: That of `simulate`, `sweep`, `fit`, `fit_periods`, `bifurcate`, `regimes`, `orbit`, `stroboscopic` or
+            `elasticities`; or a mapping from labels to simulations, to compare them.
+        series: The states, definitions or expressions to draw.
+        ax: The axes to draw on. By default, those of a new pyplot figure.
+        lang: "en" or "es".
+        options: Those of the figure. `log=True` makes the vertical axis logarithmic. A sweep is drawn as
+            `kind="bands"`, or as a `"map"` or the `"prcc"` of one `summary`.
+    Returns:
+        The Matplotlib axes.
+    Example:
+        >>> episym.plot(episym.simulate(episym.load("sis"), range(100)), "I", log=True).get_yscale()
+        'log'
     """
     kind, draw = type(result), import_module(f"episym.report.plots.{_module(result)}").plot
     table(lang)

@@ -25,7 +25,14 @@ def figure_format(path: str | os.PathLike[str]) -> str:
 
 
 def save_figure(drawing: Axes | Figure, path: str | os.PathLike[str]) -> None:
-    """Write a figure, or the figure that holds some axes, as PNG, PDF or SVG according to the extension."""
+    """Write a figure to a file.
+
+    Args:
+        drawing: A Matplotlib figure, or axes within one.
+        path: Its extension gives the format: .png, .pdf or .svg.
+    Example:
+        >>> episym.save_figure(episym.plot(episym.simulate(episym.load("sis"), range(100))), "run.png")
+    """
     kind = figure_format(path)
     figure: Any = drawing
     while not isinstance(figure, Figure):

@@ -68,7 +68,17 @@ def _certificate_of(verdict: Verdict) -> Mapping[str, Any]:
 
 
 def save_certificate(verdict: Verdict, path: str | os.PathLike[str], /) -> Path:
-    """Write the certificate of a proved or refuted statement as JSON, and return the path."""
+    """Write the certificate of a proved or refuted `verdict` to `path`, as JSON.
+
+    Returns:
+        The path.
+    Raises:
+        InputError: If the verdict has no certificate.
+    Example:
+        >>> path = episym.save_certificate(episym.prove("x + 1/x >= 2"), "bound.json")
+        >>> episym.check(path).valid
+        True
+    """
     write_atomic(path, json.dumps(_certificate_of(verdict), indent=1) + "\n")
     return Path(path)
 
@@ -90,13 +100,19 @@ def _text_of(source: Any) -> str:
 def check(
     certificate: str | os.PathLike[str] | Mapping[str, Any] | Verdict, /, *, budget: float = CHECK_SECONDS
 ) -> Check:
-    """Replay a certificate within `budget` seconds, and say what it certifies or why it is not valid.
+    """Replay a certificate in exact arithmetic.
 
-    Give its path, its JSON data or its verdict. A file that cannot be read raises InputError.
-
-    >>> import episym
-    >>> check(episym.prove("x + 1/x >= 2")).verdict
-    'proved'
+    Args:
+        certificate: Its path, its JSON data or its verdict.
+        budget: Seconds of work. A certificate that needs more is not accepted.
+    Returns:
+        Whether it is `valid`, with the `statement` and `verdict` that it certifies, or else a `message`.
+    Raises:
+        InputError: If the file cannot be read.
+    Example:
+        >>> found = episym.check(episym.prove("x + 1/x >= 2"))
+        >>> found.valid, found.verdict
+        (True, 'proved')
     """
     checked_budget(budget)
     try:
