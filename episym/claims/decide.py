@@ -1,26 +1,15 @@
 """Deciding a statement, which may have several wordings."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from episym.claims import schedule
-from episym.claims.inquiry import Inquiry, inquiry
+from episym.claims.inquiry import Inquiry, Wording, inquiry
 from episym.claims.schedule import Attempt, Cost
 from episym.kernel.kinds.table import KINDS
 from episym.prover.verdict import Verdict
 from episym.status import Status
 from episym.structure.context import Context
-
-
-@dataclass(frozen=True)
-class Wording:
-    """A claim that would settle a statement. No search for its proof runs before the round `cost`."""
-
-    claim: Mapping[str, Any]
-    refute: bool = True  # whether a witness against it counts against the statement
-    stronger: bool = False  # whether it is still worth proving once a later wording is proved
-    cost: Cost = Cost.CHEAP
 
 
 def by_attractor(claim: Mapping[str, Any]) -> Wording:
@@ -44,7 +33,7 @@ class Question:
         answer = self.answer
         for wording, found in self._ways:
             if answer.status == Status.UNDECIDED or (answer.status == Status.PROVED and wording.stronger):
-                yield from found.attempts(refute=wording.refute, delay=wording.cost)
+                yield from found.attempts(wording)
 
 
 def settle(context: Context, claim: Mapping[str, Any], *, refute: bool = True) -> Inquiry:

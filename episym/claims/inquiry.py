@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -30,6 +31,18 @@ _WITNESSES = ((0, Cost.CHEAP), (1, Cost.MODERATE), (2, Cost.COSTLY))
 _UNLIKELY_WITNESSES = ((0, Cost.CHEAP), (1, Cost.COSTLY), (2, Cost.SPARE))  # against what R0 usually decides
 
 _FINAL = (Reason.CONTRADICTION, Reason.VACUOUS, Reason.REJECTED, Reason.ILL_POSED, Reason.UNDEFINED)
+
+
+@dataclass(frozen=True)
+class Wording:
+    """A claim that would settle a statement, and when to search on it."""
+
+    claim: Mapping[str, Any]
+    refute: bool = True  # whether a witness against it counts against the statement
+    stronger: bool = False  # whether it is still worth proving once a later wording is proved
+    cost: Cost = Cost.CHEAP  # the first round for a proof, or for a deep search for a witness
+    glance: Cost = Cost.CHEAP  # the first round for a quick one, while a proof may still be found
+    size: float = 1.0  # how many allowances a proof gets at once, where it is long but likely
 
 
 class Inquiry:
@@ -63,8 +76,7 @@ class Inquiry:
         """The first round that has room for the search for a proof, going by what it has taken."""
         return round_for(max((each.spent for each in self._proofs), default=0.0))
 
-    def attempts(self, *, refute: bool, delay: Cost) -> Iterator[Attempt]:
-        """Without `refute`, no witness is looked for. Before the round `delay`, only a quick one is, and no proof."""
+    def attempts(self, wording: Wording) -> Iterator[Attempt]:
         if self._closed:
             return
         if self._posing:
@@ -72,17 +84,16 @@ class Inquiry:
             return
         proofs = [*in_turn(self._proofs)]
         for attempt in proofs:
-            attempt.delay = delay
-        witnesses = [*self._borrowed(), *in_turn(self._witnesses)] if refute and self._witnesses else []
+            attempt.delay, attempt.size = wording.cost, wording.size
+        witnesses = [*self._borrowed(), *in_turn(self._witnesses)] if wording.refute and self._witnesses else []
         for attempt in witnesses:
-            attempt.delay = delay if attempt.cost > Cost.CHEAP else self._glance(attempt, delay)
+            if attempt.cost > Cost.CHEAP:
+                attempt.delay = wording.cost
+            elif attempt.spent and self.claim.get("at") == "endemic":
+                attempt.delay = Cost.COSTLY  # it was stopped while solving for the point, which seldom ends soon
+            else:
+                attempt.delay = wording.glance if self.may_be_proved else Cost.CHEAP
         yield from sorted((*proofs, *witnesses) if self._proof_first else (*witnesses, *proofs), key=attrgetter("cost"))
-
-    def _glance(self, attempt: Attempt, delay: Cost) -> Cost:
-        """The round for a quick search for a witness. One that the budget has stopped seldom succeeds later."""
-        if attempt.spent:
-            return Cost.COSTLY
-        return min(delay, Cost.MODERATE) if self._proof_first and self.may_be_proved else Cost.CHEAP
 
     def _borrowed(self) -> Iterator[Attempt]:
         """A witness against one statement often breaks another, so each new one is tried."""

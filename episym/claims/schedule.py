@@ -34,6 +34,7 @@ class Attempt:
     cost: Cost
     search: Callable[[], object]
     delay: Cost = Cost.CHEAP  # a later first round, while another attempt is likely to settle the matter
+    size: float = 1.0  # how many of a round's allowances it gets at once
     is_final: bool = False  # set by `search` when a larger allowance would add nothing
     needs: float = 0.0  # the least allowance that could take it further
     spent: float = 0.0
@@ -85,13 +86,13 @@ def _rounds(tasks: Sequence[Task]) -> None:
         waiting = [*dict.fromkeys(attempt for task in tasks for attempt in task() if attempt.can_use(left))]
         if not waiting:
             return
-        allowances = ((cost, min(budget.share(share), most * left)) for cost, (share, most) in _ROUNDS.items())
-        turns = (
-            (a, amount)
-            for cost, amount in allowances
-            for a in waiting
-            if max(a.cost, a.delay) <= cost and a.can_use(amount)
+        offers = (
+            (attempt, min(budget.share(share * attempt.size), most * left))
+            for cost, (share, most) in _ROUNDS.items()
+            for attempt in waiting
+            if max(attempt.cost, attempt.delay) <= cost
         )
+        turns = ((attempt, amount) for attempt, amount in offers if attempt.can_use(amount))
         attempt, allowance = next(turns) if waiting[1:] else (waiting[0], left)
         attempt.run(allowance)
 

@@ -10,8 +10,8 @@ from typing import Any
 from episym.algebra import budget
 from episym.analysis.r0.next_generation import beyond_threshold, is_marginal
 from episym.claims import schedule
-from episym.claims.decide import Question, Wording
-from episym.claims.inquiry import Inquiry
+from episym.claims.decide import Question
+from episym.claims.inquiry import Inquiry, Wording
 from episym.claims.schedule import Attempt, Cost
 from episym.errors import BudgetError, UndecidedError
 from episym.model.relation import Relation

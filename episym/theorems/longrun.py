@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from episym.claims.decide import Wording
+from episym.claims.inquiry import Wording
 from episym.claims.reading import read_claims
 from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model

@@ -104,7 +104,7 @@ TABLE: tuple[Row, ...] = (
     Theorem("endemic-global", "globally_stable", ENDEMIC, say.endemic, BOUNDED),
     Theorem("attractor", "connection", ENDEMIC, say.endemic, BOUNDED, _has_connection, optional=True),
     Part("linearisation", lambda c: linearise(c.study, c.study.threshold.point), arises=_has_linear_part),
-    Part("bifurcation", _bifurcation, MODERATE, ("endemic",), _has_bifurcation, lambda b: b.direction != "undecided"),
+    Part("bifurcation", _bifurcation, CHEAP, ("endemic",), _has_bifurcation, lambda b: b.direction != "undecided"),
     Part("endemic", lambda c: find_endemic(c.study), MODERATE, (), _has_formulas, attrgetter("complete")),
     Theorem("endemic-unique", "unique", ENDEMIC, say.endemic, BOUNDED, _is_uncounted),
     Part("thresholds", say.stronger_thresholds, MODERATE, ("dfe-global",), _stays_open, reported=False),

@@ -9,8 +9,8 @@ import sympy as sp
 
 from episym.algebra import matrices
 from episym.algebra.fraction import ZERO, Frac
-from episym.claims.decide import Wording, by_attractor
-from episym.claims.inquiry import inquiry
+from episym.claims.decide import by_attractor
+from episym.claims.inquiry import Wording, inquiry
 from episym.claims.methods.comparison import comparison_matrix
 from episym.claims.schedule import Cost
 from episym.claims.verdicts import SHOWN_TERMS
@@ -41,9 +41,8 @@ def _long_run(chapter: Chapter, claim: Claim, given: Sequence[str]) -> Wording:
     leaves = chapter.status("positivity") == Status.REFUTED and not (
         chapter.proved("region") or chapter.repair("positivity")
     )
-    return Wording(
-        in_space(chapter, claim, given), cost=Cost.COSTLY if leaves or bounded.may_be_proved else bounded.cost
-    )
+    cost = Cost.COSTLY if leaves or bounded.may_be_proved else bounded.cost
+    return Wording(in_space(chapter, claim, given), cost=cost, glance=min(cost, Cost.MODERATE))
 
 
 def positivity(chapter: Chapter, claim: Claim) -> list[Wording]:
@@ -142,4 +141,4 @@ def endemic_stable(chapter: Chapter, claim: Claim) -> list[Wording]:
     equal = [f"{states[i]} == {states[j]}" for i, j in enumerate(chapter.found.get("symmetry") or ()) if i < j]
     consequence = [by_attractor(in_space(chapter, claim, given))] if chapter.proved("endemic-global") else []
     cost = Cost.CHEAP if len(states) <= _FEW_STATES else Cost.MODERATE if equal or consequence else Cost.COSTLY
-    return [Wording({**claim, "given": [*given, *equal]}, cost=cost), *consequence]
+    return [Wording({**claim, "given": [*given, *equal]}, cost=cost, size=2 if equal else 1), *consequence]
