@@ -18,8 +18,6 @@ from episym.report.document import Chain, Notation, as_chain, walk
 from episym.report.formulas.names import distinct_latex, symbol_latex
 from episym.report.formulas.ordering import Ordering, name_of, names_in
 
-__all__ = ["FormulaPrinter", "latex", "symbol_latex"]
-
 MARK = re.compile("([\ue000-\ue0ff])")
 _SIGNS = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne", "~": r"\approx", "in": r"\in", "->": r"\to"}
 _OPERATORS = {"log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "exp"}

@@ -18,7 +18,7 @@ from episym.errors import EpisymError, InputError
 from episym.model.model import Model
 from episym.model.names import suggestion
 from episym.numerics.simulation import simulate
-from episym.report.formulas.latex import symbol_latex
+from episym.report.formulas.names import symbol_latex
 from episym.report.language import Phrases
 from episym.report.plots.style import COLOURS, LEGEND, label, literal, mathtext, titled_axes
 

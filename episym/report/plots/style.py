@@ -10,7 +10,8 @@ from matplotlib.mathtext import MathTextParser
 
 from episym.errors import InputError
 from episym.model.model import Model
-from episym.report.formulas.latex import latex, symbol_latex
+from episym.report.formulas.latex import latex
+from episym.report.formulas.names import symbol_latex
 
 FIGURE: dict[str, Any] = {"figsize": (7.0, 4.2), "layout": "constrained"}
 # The palette of Okabe and Ito, without its yellow, which is faint on white.

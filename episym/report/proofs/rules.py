@@ -100,8 +100,8 @@ def _limsup(total: sp.Expr) -> Notation:
     return Notation(r"\limsup_{t \to \infty} " + ("(#1)" if total.is_Add else "#1"), [total], "limsup (#1)")
 
 
-def _all_equal(states: Sequence[sp.Expr], value: int = 0) -> Chain:
-    return Chain(states[0], [("=", side) for side in (*states[1:], value)])
+def _all_zero(states: Sequence[sp.Expr]) -> Chain:
+    return Chain(states[0], [("=", side) for side in (*states[1:], 0)])
 
 
 class Reasoner:
@@ -126,8 +126,8 @@ class Reasoner:
         assert move.inner is not None
         return [self.moves(move.inner.moves), details(self.teller, move.inner.goals), ending]
 
-    def _display(self, *rows: Formula, end: str = ".") -> list[Any]:
-        return [Equations(rows, end=end), self.teller.described(rows)]
+    def _display(self, *rows: Formula) -> list[Any]:
+        return [Equations(rows, end="."), self.teller.described(rows)]
 
     def _total(self, move: told.Move) -> tuple[sp.Expr, Paragraph]:
         """The name of a weighted total, and the sentence that introduces it."""
@@ -229,7 +229,7 @@ class Reasoner:
             ]
         opening += [self._details(move, "threshold", "leading-minor"), self._spectrum(move, single=single)]
         if values["strict"]:
-            return [opening, say("limit.compare.strict", zero=_all_equal(states))]
+            return [opening, say("limit.compare.strict", zero=_all_zero(states))]
         return [opening, self._perron(move)]
 
     def _spectrum(self, move: told.Move, *, single: bool) -> list[Any]:
@@ -305,7 +305,7 @@ class Reasoner:
         lasalle = say(
             key, name=name, facts=[*facts, *positive] if name == states[0] else facts or chain(_SLACK, "=", 0)
         )
-        return [function, lasalle, self._inner(move, say("limit.perron.absurd", zero=_all_equal(states)))]
+        return [function, lasalle, self._inner(move, say("limit.perron.absurd", zero=_all_zero(states)))]
 
     def lyapunov(self, move: told.Move) -> list[Any]:
         say, values, teller = self.say, move.values, self.teller
@@ -352,7 +352,7 @@ class Reasoner:
         which = "single" if len(states) == 1 and matrix is not None else "block"
         invades = details(teller, [o for o in move.obligations if o.name == "invades"])
         return [
-            say("limit.persist.face", zero=_all_equal(states)),
+            say("limit.persist.face", zero=_all_zero(states)),
             self._inner(move, say("limit.persist.point", point=point)),
             growth,
             self._details(move, "threshold", "invades"),

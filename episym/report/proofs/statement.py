@@ -9,7 +9,7 @@ from episym.kernel.kinds.table import KINDS
 from episym.kernel.rules.table import steps_in
 from episym.prover.verdict import Verdict
 from episym.report import prose as common
-from episym.report.document import Chain, Code, Equations, Inline, Paragraph, chain, flatten
+from episym.report.document import Chain, Equations, Inline, Paragraph, chain, flatten
 from episym.report.language import Phrases
 from episym.report.proofs.claim_parts import formula, is_figure, parsed, place
 from episym.report.proofs.kinds import KIND_WORDINGS
@@ -63,8 +63,6 @@ def statement(verdict: Verdict, say: Phrases) -> list[Any]:
         say("statement.variables", names=names, count=len(names)) if names else None,
         say("statement.assume", hypotheses=hypotheses) if hypotheses else None,
     )
-    if verdict.kind not in KIND_WORDINGS:
-        return [prose(opening, say("statement.other_kind", id=verdict.id, kind=Code(verdict.kind)))]
     values = _values(verdict, say)
     key = f"statement.{verdict.kind}{KIND_WORDINGS[verdict.kind].variant(verdict)}"
     places = {name: place(verdict, say, f"statement.{name}") for name in ("at", "subject")}
@@ -81,12 +79,10 @@ def _lowered(sentence: Paragraph) -> Paragraph:
 
 def headline(verdict: Verdict, say: Phrases) -> Paragraph:
     """The claim in one line, without a full stop."""
-    line = say("headline.other_kind", id=verdict.id)
-    if verdict.kind in KIND_WORDINGS:
-        at = verdict.statement.get("at")
-        where = say(f"headline.place.{'point' if isinstance(at, Mapping) else at or 'anywhere'}")
-        key = f"headline.{verdict.kind}{KIND_WORDINGS[verdict.kind].variant(verdict)}"
-        line = say(key if key in say else f"headline.{verdict.kind}", place=where, **_values(verdict, say))
+    at = verdict.statement.get("at")
+    where = say(f"headline.place.{'point' if isinstance(at, Mapping) else at or 'anywhere'}")
+    key = f"headline.{verdict.kind}{KIND_WORDINGS[verdict.kind].variant(verdict)}"
+    line = say(key if key in say else f"headline.{verdict.kind}", place=where, **_values(verdict, say))
     if given := _given(verdict):
         line = say(
             "headline.stronger" if verdict.id == "dfe-global-strong" else "headline.when", claim=line, hypotheses=given

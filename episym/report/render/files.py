@@ -73,9 +73,7 @@ def compile_latex(source: str, *, seconds: float = 120) -> tuple[bytes, str]:
         return (folder / "report.pdf").read_bytes(), log
 
 
-def write_document(
-    document: Document, path: str | os.PathLike[str], *, plot: str = "", seconds: float = 120
-) -> Written:
+def write_document(document: Document, path: str | os.PathLike[str], *, plot: str = "") -> Written:
     """Write HTML, LaTeX, PDF or Markdown. If a PDF cannot be made, the LaTeX is written beside where it would be.
 
     `plot` is an SVG picture, which only HTML shows.
@@ -90,7 +88,7 @@ def write_document(
         write_atomic(target, source)
         return Written(target)
     try:
-        pdf, _ = compile_latex(source, seconds=seconds)
+        pdf, _ = compile_latex(source)
     except TypesettingError as error:
         kept = _spare_path(target, source)
         write_atomic(kept, source)

@@ -9,9 +9,9 @@ from typing import Any
 
 from episym.report import document as tree
 from episym.report.bibliography import WORKS
-from episym.report.formulas.latex import all_names, symbol_latex
+from episym.report.formulas.latex import all_names
 from episym.report.formulas.measure import width
-from episym.report.formulas.names import escape, text_width
+from episym.report.formulas.names import escape, symbol_latex, text_width
 from episym.report.formulas.page_width import LINE, Lines
 from episym.report.render.base import Typesetter, inlines
 from episym.report.render.numbering import kind_of

@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy as sp
 
+from episym.kernel.kinds.table import KINDS
 from episym.prover.verdict import Verdict
 from episym.report.document import Code, Equations, Notation, chain
 from episym.report.json_data import as_data
@@ -51,13 +52,7 @@ def _threshold(setting: Setting, say: Phrases) -> list[Any]:
 def _scope(claim: Mapping[str, Any], setting: Setting, say: Phrases) -> Any:
     general = setting.equations and "at" not in claim and claim["kind"] != "r0"
     level = setting.conserved and claim["kind"] in ("stable", "unstable", "globally_stable")
-    confined = setting.conserved and claim["kind"] in (
-        "dissipative",
-        "persistent",
-        "unique",
-        "connection",
-        "periodic_solution",
-    )
+    confined = setting.conserved and not level and KINDS[claim["kind"]].long_run
     return sentences(
         say("certified.endemic", states=setting.endemic) if setting.endemic else None,
         say("certified.totals", laws=setting.conserved) if setting.totals_fixed else None,

@@ -45,7 +45,7 @@ def _group_block(group: list[Verdict], say: Phrases, scope: str, theorems: Seque
     return Theorem("remark", [lead, Items([[headline(verdict, say)] for verdict in group])], label=label)
 
 
-def theorems_section(analysis: Analysis, say: Phrases, scope: str = "") -> Section:
+def theorems_section(analysis: Analysis, say: Phrases, scope: str) -> Section:
     """Each group of verdicts is labelled with `scope` and the id of its first."""
     blocks = [_group_block(group, say, scope, analysis.theorems) for group in grouped(analysis.theorems)]
     credit = say("seasons.credit") if say.seasonal and analysis.r0.period is not None else None

@@ -8,8 +8,8 @@ from episym.model.functions import unspecified
 from episym.model.grammar import parse
 from episym.model.relation import Relation
 from episym.report.document import Document, display
-from episym.report.formulas.latex import latex, symbol_latex
-from episym.report.formulas.names import distinct_latex
+from episym.report.formulas.latex import latex
+from episym.report.formulas.names import distinct_latex, symbol_latex
 from episym.report.render.text import render_text
 
 S, I, N, R0, beta, gamma, theta, t, x = sp.symbols("S I N R0 beta gamma theta t x")
