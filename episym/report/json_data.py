@@ -21,10 +21,6 @@ def as_text(expr: sp.Expr | None) -> str | None:
     return to_text(expr.xreplace(roots))
 
 
-def as_texts(point: Mapping[sp.Expr, sp.Expr] | None) -> dict[str, Any] | None:
-    return None if point is None else {str(name): as_text(value) for name, value in point.items()}
-
-
 def as_data(value: Any) -> Any:
     """Expressions, relations and matrices in any nesting."""
     if isinstance(value, Mapping):
@@ -54,8 +50,8 @@ def _discrepancy(found: "Discrepancy") -> dict[str, Any]:
 def verdict_payload(verdict: "Verdict") -> dict[str, Any]:
     extras = {
         "nonzero": as_data(verdict.nonzero) or None,
-        "example": as_texts(verdict.example),
-        "witness": as_texts(verdict.witness or {}) if verdict.verdict == "refuted" else None,
+        "example": as_data(verdict.example),
+        "witness": as_data(verdict.witness or {}) if verdict.verdict == "refuted" else None,
         "functions": dict(verdict.functions) or None,
         "discrepancy": verdict.discrepancy and _discrepancy(verdict.discrepancy),
         "lyapunov_function": as_text(verdict.lyapunov_function),

@@ -31,11 +31,6 @@ def reason(key: str, message: str, say: Phrases) -> Inline:
     return say(f"because.{key}") if f"because.{key}" in say and (say.lang != "en" or not message) else message
 
 
-def _joined_row(first: Chain, rest: list[Chain]) -> Chain:
-    *steps, (sign, last) = first.steps
-    return Chain(first.first, [*steps, (sign, side_by_side([last, *rest]))]) if rest else first
-
-
 def packed(rows: Iterable[Chain], end: str = ".") -> Equations:
     """A display of equations, with short ones side by side."""
     groups: list[list[Chain]] = []
@@ -47,8 +42,7 @@ def packed(rows: Iterable[Chain], end: str = ".") -> Equations:
             used = 0
         groups[-1].append(row)
         used += need
-    lines = [_joined_row(first, rest) for first, *rest in groups]
-    return Equations(lines, end=end)
+    return Equations([*map(side_by_side, groups)], end=end)
 
 
 def coordinates(point: Mapping[sp.Expr, sp.Expr], say: Phrases, *, mark: str, end: str = ".") -> list[Any]:

@@ -126,7 +126,7 @@ def _packed(pairs: list[tuple[str, str]]) -> list[str]:
     rows: list[str] = []
     room = 0.0
     for left, right in pairs:
-        size = width(unmarked(f"{left} = {right}")) + 2.5
+        size = width(f"{left} = {right}") + 2.5
         if size <= room:
             rows[-1] += rf", \qquad {left} = {unmarked(right)}"
             room -= size

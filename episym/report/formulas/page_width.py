@@ -230,10 +230,7 @@ class Fitter(Abridger):
             if not groups or len(groups[-1]) == 3 or sum(width(self._draft(r)) + 3 for r in [*groups[-1], row]) > LINE:
                 groups.append([])
             groups[-1].append(row)
-        return [
-            chain(first.first, "=", side_by_side([first.steps[0][1], *rest])) if rest else first
-            for first, *rest in groups
-        ]
+        return [*map(side_by_side, groups)]
 
     def explanations(self) -> list[Lines | Paragraph]:
         """The definitions of the names made since the last call."""
@@ -251,10 +248,13 @@ class Fitter(Abridger):
         return blocks
 
 
-def side_by_side(formulas: list[Formula]) -> Notation:
-    """Up to nine short formulas in one row of a display."""
-    places = [f"#{index + 1}" for index in range(len(formulas))]
-    return Notation(r",\qquad ".join(places), formulas, ",  ".join(places))
+def side_by_side(rows: list[Chain]) -> Chain:
+    """Up to nine short equations as one row of a display, aligned at the sign of the first."""
+    first, *rest = rows
+    *steps, (sign, last) = first.steps
+    places = [f"#{index + 1}" for index in range(len(rows))]
+    together = Notation(r",\qquad ".join(places), [last, *rest], ",  ".join(places))
+    return Chain(first.first, [*steps, (sign, together)]) if rest else first
 
 
 class _Draft(FormulaPrinter):

@@ -111,13 +111,12 @@ def _bands(
     if log and not any((rows > 0).any() for rows in curves):
         raise InputError("A logarithmic plot needs a positive value, and there is none. Use a linear axis.")
     ax = titled_axes(ax, runs.model)
-    handles: list[Any] = []
     for key, (median, *edges) in zip(series, curves, strict=True):
         style = line_style(len(ax.lines))
         for low, high in zip(edges[::2], edges[1::2], strict=True):
             ax.fill_between(runs.t, low, high, color=style["color"], alpha=_SHADE, linewidth=0)
         ax.plot(runs.t, median, label=label(runs.model.read(key)), **style)
-    handles += ax.lines
+    handles: list[Any] = [*ax.lines]
     handles.append(Line2D([], [], color="0.35", label=say.word("figure.sweep.median").format(count=solved.sum())))
     for k, share in enumerate(shares):
         text = say.word("figure.sweep.band").format(percent=f"{100 * share:g}")

@@ -12,7 +12,7 @@ import sympy as sp
 from episym.algebra import budget
 from episym.errors import BudgetError
 from episym.prover.verdict import Discrepancy, Verdict
-from episym.report.document import Chain, Formula, Notation, Paragraph, Ref, chain, dot, flatten
+from episym.report.document import Formula, Notation, Paragraph, Ref, chain, dot, flatten
 from episym.report.language import Phrases, placeholders
 from episym.report.proofs import local
 from episym.report.proofs.functions import chosen_functions
@@ -64,10 +64,6 @@ def _proof(verdict: Verdict, say: Phrases, seconds: float, earlier: Mapping[str,
     return list(flatten(led(lead, body) if any(lead) else body))
 
 
-def _equals(name: Formula, value: sp.Expr) -> Chain:
-    return chain(name, "=", value)
-
-
 def _exactly(value: Any) -> Formula:
     """An exact number, with its decimal unless that is plain to see."""
     plain = not getattr(value, "is_number", False) or value.is_Integer or (value.is_Rational and value.q <= 10)
@@ -91,7 +87,7 @@ def _failure(verdict: Verdict, found: Discrepancy, say: Phrases) -> list[Any]:
         values |= {"face": chain(found.where[0], "=", 0), "rate": rate}
     elif key == "other-equilibrium" and verdict.certificate and verdict.witness:
         states = map(sp.Symbol, verdict.certificate["model"]["states"])
-        values["point"] = [_equals(x, verdict.witness[name]) for x, name in zip(states, found.where, strict=True)]
+        values["point"] = [chain(x, "=", verdict.witness[name]) for x, name in zip(states, found.where, strict=True)]
     elif key == "relation":
         values["claim"] = chain(found.left, found.op, found.right)
     elif key in ("jacobian", "uninfected"):
@@ -106,7 +102,7 @@ def _failure(verdict: Verdict, found: Discrepancy, say: Phrases) -> list[Any]:
 def _correction(found: Discrepancy, say: Phrases) -> list[Any]:
     correct, sentences = found.correct, []
     if isinstance(correct, Mapping):
-        point = [_equals(sp.Symbol(x) if isinstance(x, str) else x, value) for x, value in correct.items()]
+        point = [chain(sp.Symbol(x) if isinstance(x, str) else x, "=", value) for x, value in correct.items()]
         sentences.append(say("refutation.correct_point", value=point))
     elif isinstance(correct, tuple | list):
         sentences.append(say("refutation.correct_values", value=correct))
@@ -136,7 +132,7 @@ def _idle_states(verdict: Verdict, found: Discrepancy) -> tuple[sp.Symbol, ...]:
 def _refutation(verdict: Verdict, say: Phrases) -> list[Any]:
     found = verdict.discrepancy or Discrepancy("")
     later = found.where if found.what == "other-equilibrium" else _idle_states(verdict, found)
-    witness = [_equals(name, value) for name, value in (verdict.witness or {}).items() if name not in later]
+    witness = [chain(name, "=", value) for name, value in (verdict.witness or {}).items() if name not in later]
     opening = say("refutation.witness", values=witness) if witness else say("refutation.no_freedom")
     cure = [*_correction(found, say), *_repair(verdict, say)]
     return [

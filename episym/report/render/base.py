@@ -10,16 +10,7 @@ from episym.report.language import Phrases
 from episym.report.render.numbering import Numbering
 
 _TEXT_NODES = (str, tree.Emphasis, tree.Code, tree.Cite, tree.Ref)
-_METHODS = {
-    tree.Paragraph: "paragraph",
-    tree.Equations: "equations",
-    tree.Items: "items",
-    tree.Table: "table",
-    tree.Theorem: "theorem",
-    tree.Diagram: "diagram",
-    tree.Section: "section",
-    Lines: "lines",
-}
+_BLOCKS = (tree.Paragraph, tree.Equations, tree.Items, tree.Table, tree.Theorem, tree.Diagram, tree.Section, Lines)
 
 
 def inlines(content: tree.Inline) -> Iterator[Any]:
@@ -58,8 +49,8 @@ class Renderer(ABC):
         """Blocks in order. Bare inline content among them is a paragraph."""
         parts = []
         for block in tree.flatten(blocks):
-            node = block if type(block) in _METHODS else tree.Paragraph(block)
-            parts.append(getattr(self, _METHODS[type(node)])(node))
+            node = block if isinstance(block, _BLOCKS) else tree.Paragraph(block)
+            parts.append(getattr(self, type(node).__name__.lower())(node))
             if explanations := self.explanations():
                 parts.append(self.blocks(explanations))
         return self.join(parts)

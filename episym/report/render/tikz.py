@@ -5,18 +5,12 @@ from collections.abc import Callable
 
 from episym.report.document import Diagram, Inline, Point
 
-Text = Callable[[Inline], str]
-
 
 def _at(point: Point) -> str:
     return f"({point[0]:.2f},{point[1]:.2f})"
 
 
-def _picture(options: str, lines: list[str]) -> str:
-    return "\n  ".join([rf"\begin{{tikzpicture}}[{options}]", *lines]) + "\n\\end{tikzpicture}"
-
-
-def diagram_picture(diagram: Diagram, text: Text) -> str:
+def diagram_picture(diagram: Diagram, text: Callable[[Inline], str]) -> str:
     """`text` renders a label."""
     lines = []
     for box in diagram.boxes:
@@ -33,4 +27,4 @@ def diagram_picture(diagram: Diagram, text: Text) -> str:
         r"compartment/.style={draw, semithick, rounded corners=2pt, inner sep=1pt}, flow/.style={-latex, semithick}, "
         r"rate/.style={font=\footnotesize, inner sep=0pt}"
     )
-    return _picture(styles, lines)
+    return "\n  ".join([rf"\begin{{tikzpicture}}[{styles}]", *lines]) + "\n\\end{tikzpicture}"

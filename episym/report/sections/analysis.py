@@ -8,7 +8,7 @@ import sympy as sp
 
 from episym.model.model import Model
 from episym.report.document import Equations, Items, Paragraph, Ref, Section, Table
-from episym.report.json_data import as_data, as_texts
+from episym.report.json_data import as_data
 from episym.report.language import Phrases
 from episym.report.proofs.statement import headline
 from episym.report.prose import Glossary, assumed, coordinates, rate_equations, reason, sentences, status
@@ -147,7 +147,7 @@ class AnalysisView(View[Analysis]):
             "states": [*map(str, analysis.model.states)],
             "infected": [*map(str, analysis.infected)],
             "conservation_laws": as_data(analysis.conservation_laws),
-            "disease_free": as_texts(analysis.disease_free.chosen) if analysis.disease_free else None,
+            "disease_free": as_data(analysis.disease_free.chosen) if analysis.disease_free else None,
             "assumed": [*map(str, split.assumed)] if split else [],
             "r0": json_of(analysis.r0),
             **(json_of(analysis.equilibria) or {"equilibria": [], "equilibria_complete": False}),

@@ -197,12 +197,10 @@ class HopfView(View[Hopf]):
         slope = Notation(r"d#1/d#2", [minor, found.parameter])
         terms = {"zero": chain(minor, "=", 0), "positive": positive, "slope": chain(slope, "!=", 0)}
         parts: list[Any] = [say("hopf.criterion", polynomial=monic(found.order, "c", "z"), **terms)]
-        if point := {state: value for state, value in (found.point or {}).items() if state != value}:
-            rows = equalities(point)
-            rows += [] if found.equation is None else [chain(found.equation, "=", 0)]
+        rows = equalities({state: value for state, value in (found.point or {}).items() if state != value})
+        rows += [] if found.equation is None else [chain(found.equation, "=", 0)]
+        if rows:
             parts += [say("hopf.equilibrium"), _named(rows, found.names, say, glossary)]
-        elif found.equation is not None:
-            parts += [say("hopf.equilibrium"), _named([chain(found.equation, "=", 0)], found.names, say, glossary)]
         formulas = [(Notation(f"c_{{{k}}}"), c) for k, c in enumerate(found.coefficients, 1)]
         formulas += [(minor, found.minor), (slope, found.slope)]
         if rows := [chain(name, "=", value) for name, value in formulas if value is not None]:

@@ -9,7 +9,7 @@ from episym.analysis.r0.results import NextGeneration, ReproductionNumber
 from episym.report.document import Chain, Emphasis, Notation, Paragraph, Section, Table, Theorem, chain, display
 from episym.report.formulas.latex import all_names
 from episym.report.formulas.page_width import fresh_names
-from episym.report.json_data import as_number, as_text, as_texts
+from episym.report.json_data import as_data, as_number, as_text
 from episym.report.language import Phrases
 from episym.report.proofs.seasons import averaging
 from episym.report.prose import R0, Glossary, assumed, packed, reason, sentences, stop, where
@@ -192,7 +192,7 @@ class ReproductionNumberView(View[ReproductionNumber]):
             "value": as_number(r0.value),
             "verdict": r0.verdict,
             "compact": as_text(r0.compact),
-            "names": as_texts(r0.names) or {},
+            "names": as_data(r0.names) or {},
             "polynomial": as_text(r0.polynomial),
             "period": as_text(r0.period),
             "averaged": as_number(r0.averaged),

@@ -7,7 +7,7 @@ import sympy as sp
 from episym.analysis.sensitivity.results import Control, CriticalValue, Elasticities, Elasticity, Impact
 from episym.prover.verdict import Verdict
 from episym.report.document import Chain, Equations, Inline, Notation, Paragraph, Section, Table, chain, display
-from episym.report.json_data import as_data, as_texts
+from episym.report.json_data import as_data
 from episym.report.language import Phrases
 from episym.report.prose import R0, Glossary, assumed, equalities, packed, reason, sentences, stop, where
 from episym.report.relations import joined
@@ -88,7 +88,7 @@ def _critical(result: CriticalValue, say: Phrases, glossary: Glossary) -> list[A
     if result.polynomial is None:
         lead = say("control.transcendental", p=p, equal=equal)
     elif not result.polynomial.has(p):
-        lead = say("control.constant", p=p, q=chain(quantity, "=", level))
+        lead = say("control.constant", p=p, q=equal)
     elif not rows:
         lead, rows = say("control.polynomial", p=p, equal=equal), [chain(result.polynomial, "=", 0)]
     else:
@@ -117,7 +117,7 @@ class ElasticityView(View[Elasticity]):
 
     def json(self) -> dict[str, Any]:
         item = self.result
-        witnesses = [as_texts(proof.witness) for proof in item.proofs if item.sign == "depends"]
+        witnesses = [as_data(proof.witness) for proof in item.proofs if item.sign == "depends"]
         parts = {key: as_data(getattr(item, key)) for key in ("parameter", "expr", "value", "sign")}
         return parts | {"witnesses": witnesses, "reason": item.proofs[0].reason or None}
 
