@@ -1,18 +1,18 @@
-"""What the sections share: notation, running sentences, points, and the meaning of names."""
+"""What the sections share: notation, running sentences, relations, points, and the meaning of names."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from episym.model.model import Model
+from episym.model.relation import Relation
 from episym.report.document import Chain, Emphasis, Equations, Formula, Inline, Notation, Paragraph, chain, flatten
 from episym.report.formulas.latex import all_names, latex
 from episym.report.formulas.measure import width
 from episym.report.formulas.ordering import name_of
 from episym.report.formulas.page_width import LINE, is_huge, side_by_side
 from episym.report.language import Phrases
-from episym.report.relations import joined
 
 if TYPE_CHECKING:
     from episym.analysis.continuation.regimes import Regime
@@ -107,6 +107,18 @@ def written_last(model: Model) -> list[sp.Expr]:
 def equalities(values: Mapping[Any, Any]) -> list[Chain]:
     """name = value, for each entry."""
     return [chain(name, "=", value) for name, value in values.items()]
+
+
+def joined(relations: Sequence[Relation]) -> list[Chain]:
+    """The relations, with neighbours such as 0 < p and p < 1 joined into one chain."""
+    chains: list[Chain] = []
+    for relation in relations:
+        sign, end = chains[-1].steps[-1] if chains else ("", None)
+        if end == relation.lhs and not relation.lhs.is_number and sign[0] == relation.op[0] != "!":
+            chains[-1] = Chain(chains[-1].first, [*chains[-1].steps, (relation.op, relation.rhs)])
+        else:
+            chains.append(chain(relation.lhs, relation.op, relation.rhs))
+    return chains
 
 
 def rate_equations(rates: Mapping[sp.Expr, sp.Expr]) -> list[Chain]:

@@ -22,7 +22,7 @@ from episym.report.proofs.narrative.signs import Narrator
 from episym.report.proofs.rules import RULE_WORDINGS, rate_of
 from episym.report.proofs.signs import Teller, led, prose
 from episym.report.proofs.statement import method, reason
-from episym.report.relations import joined
+from episym.report.prose import joined
 
 SECONDS = 10.0  # of work, in the sense of `algebra.budget`
 

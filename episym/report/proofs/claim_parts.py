@@ -13,8 +13,7 @@ from episym.model.relation import Relation
 from episym.prover.verdict import Verdict
 from episym.report.document import Chain, Formula, Inline, Notation, chain
 from episym.report.language import Phrases
-from episym.report.prose import R0
-from episym.report.relations import joined
+from episym.report.prose import R0, joined
 
 _FIGURE = re.compile(r"[-+−\d.eEj ]*\.[-+−\d.eEj ]*")
 

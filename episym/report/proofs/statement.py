@@ -16,8 +16,7 @@ from episym.report.proofs.kinds import KIND_WORDINGS
 from episym.report.proofs.narrative.longrun import state_space
 from episym.report.proofs.rules import RULE_WORDINGS
 from episym.report.proofs.signs import prose
-from episym.report.prose import sentences
-from episym.report.relations import joined
+from episym.report.prose import joined, sentences
 
 
 def _values(verdict: Verdict, say: Phrases) -> dict[str, Any]:

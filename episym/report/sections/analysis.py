@@ -11,8 +11,7 @@ from episym.report.document import Equations, Items, Paragraph, Ref, Section, Ta
 from episym.report.json_data import as_data
 from episym.report.language import Phrases
 from episym.report.proofs.statement import headline
-from episym.report.prose import Glossary, assumed, coordinates, rate_equations, reason, sentences, status
-from episym.report.relations import joined
+from episym.report.prose import Glossary, assumed, coordinates, joined, rate_equations, reason, sentences, status
 from episym.report.sections.misprints import misprint_blocks, misprint_line
 from episym.report.sections.model import model_section
 from episym.report.sections.r0 import formula_blocks, value

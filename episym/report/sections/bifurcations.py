@@ -14,8 +14,7 @@ from episym.report.language import Phrases
 from episym.report.proofs.bifurcation import CURVATURE, products
 from episym.report.proofs.claim_parts import monic
 from episym.report.proofs.statement import reason
-from episym.report.prose import R0, Glossary, coordinates, equalities, packed, sentences, stop, where
-from episym.report.relations import joined
+from episym.report.prose import R0, Glossary, coordinates, equalities, joined, packed, sentences, stop, where
 from episym.report.sections.verdicts import verdict_block
 from episym.report.views import View
 

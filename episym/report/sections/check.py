@@ -12,8 +12,7 @@ from episym.report.json_data import as_data
 from episym.report.language import Phrases
 from episym.report.proofs.functions import chosen_functions
 from episym.report.proofs.statement import statement
-from episym.report.prose import R0, equalities, packed, rate_equations, sentences
-from episym.report.relations import joined
+from episym.report.prose import R0, equalities, joined, packed, rate_equations, sentences
 from episym.report.views import View
 from episym.status import Status
 from episym.theorems.certificates.check import Check, Setting

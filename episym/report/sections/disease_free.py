@@ -7,8 +7,7 @@ import sympy as sp
 from episym.analysis.structure import DiseaseFree
 from episym.report.document import Items
 from episym.report.language import Phrases
-from episym.report.prose import coordinates, sentences
-from episym.report.relations import joined
+from episym.report.prose import coordinates, joined, sentences
 from episym.report.views import View
 
 

@@ -10,8 +10,7 @@ from episym.report.formulas.latex import all_names
 from episym.report.formulas.page_width import fresh_names
 from episym.report.language import Phrases
 from episym.report.proofs.statement import headline, method
-from episym.report.prose import Glossary, coordinates, packed, sentences, stop, where
-from episym.report.relations import joined
+from episym.report.prose import Glossary, coordinates, joined, packed, sentences, stop, where
 from episym.report.views import View
 
 

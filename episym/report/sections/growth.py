@@ -7,8 +7,7 @@ import sympy as sp
 from episym.analysis.growth import GrowthRate, LogisticPeak
 from episym.report.document import Chain, Equations, Notation, chain, display
 from episym.report.language import Phrases
-from episym.report.prose import assumed, sentences
-from episym.report.relations import joined
+from episym.report.prose import assumed, joined, sentences
 from episym.report.views import View
 
 _RATE = Notation(r"\lambda_{\max}", text="lambda_max")

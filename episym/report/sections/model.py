@@ -14,8 +14,7 @@ from episym.model.model import Model
 from episym.report.document import Chain, Equations, Formula, Notation, Paragraph, Ref, Section, Table, chain
 from episym.report.flow_diagram.layout import lay_out
 from episym.report.language import Phrases
-from episym.report.prose import rate_equations, sentences
-from episym.report.relations import joined
+from episym.report.prose import joined, rate_equations, sentences
 from episym.report.views import View
 
 SYSTEM, DIAGRAM, VALUES = "model-system", "model-flows", "model-values"

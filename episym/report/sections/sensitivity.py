@@ -9,8 +9,7 @@ from episym.prover.verdict import Verdict
 from episym.report.document import Chain, Equations, Inline, Notation, Paragraph, Section, Table, chain, display
 from episym.report.json_data import as_data
 from episym.report.language import Phrases
-from episym.report.prose import R0, Glossary, assumed, equalities, packed, reason, sentences, stop, where
-from episym.report.relations import joined
+from episym.report.prose import R0, Glossary, assumed, equalities, joined, packed, reason, sentences, stop, where
 from episym.report.views import Plot, View, json_of
 
 _DEFINITION = Notation(r"(p/\mathcal{R}_0)\,\partial\mathcal{R}_0/\partial p", text="(p/R0) dR0/dp")
