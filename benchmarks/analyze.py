@@ -1,8 +1,9 @@
-"""Time and peak memory of `episym analyze` on the bundled models: python benchmarks/analyze.py [NAME...]
+"""Time, counted work and peak memory of `episym analyze`: python benchmarks/analyze.py [MODEL...]
 
-Each model runs in a fresh process, so the time includes start-up. The last column is the time as a multiple of that
-of importing SymPy in the same run, for comparing machines. The exit status is 1 if a run fails or misses a target.
-Needs Linux or macOS.
+By default it takes the bundled models. Each runs in a fresh process, so the time includes start-up. `imports` is that
+time as a multiple of the time to import SymPy in the same run, for comparing machines. `pace` is the processor time of
+the analysis over the work that its budget counted: near 1 where the prices of steps fit this machine.
+The exit status is 1 if a run fails, or passes a limit on memory or on pace. Needs Linux or macOS.
 """
 
 import json
@@ -12,11 +13,12 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from statistics import median
 
 import episym
 
-SECONDS = 12.0  # the default budget of 10 s, and start-up
 MEGABYTES = 1000
+SPREAD = 3.0  # how far a model's pace may be from the median, so that the clock stays far from striking
 
 
 def measure(*arguments: str) -> tuple[float, float, str | None]:
@@ -31,20 +33,39 @@ def measure(*arguments: str) -> tuple[float, float, str | None]:
         return seconds, megabytes, None if process.returncode else output.read()
 
 
+def analyse(name: str) -> None:
+    from episym.algebra import budget
+
+    model, analyze, start = episym.load(name), episym.analyze, time.thread_time()
+    with budget.whole(budget.DEFAULT):
+        verdicts = Counter(theorem.verdict for theorem in analyze(model).theorems)
+        print(json.dumps({**verdicts, "work": budget.used(), "pace": (time.thread_time() - start) / budget.used()}))
+
+
 def main(names: list[str]) -> int:
-    unit = min(measure("-c", "import sympy")[0] for _ in range(3))
-    print(f"{'model':34}{'seconds':>8}{'MB':>6}{'proved':>8}{'refuted':>9}{'undecided':>11}{'ratio':>7}")
-    misses = 0
+    unit, columns = min(measure("-c", "import sympy")[0] for _ in range(3)), ("proved", "refuted", "undecided")
+    print(f"{'model':34}{'seconds':>8}{'imports':>8}{'work':>6}{'pace':>6}{'MB':>6}", *columns)
+    paces, times, misses = [], [], 0
     for name in names:
-        seconds, megabytes, output = measure("-m", "episym", "analyze", name, "--json")
-        verdicts = Counter(theorem["verdict"] for theorem in json.loads(output)["theorems"]) if output else Counter()
-        note = "  FAILED" if output is None else "  MISSED" if seconds > SECONDS or megabytes > MEGABYTES else ""
-        misses += bool(note)
-        counts = f"{verdicts['proved']:8}{verdicts['refuted']:9}{verdicts['undecided']:11}"
-        print(f"{name:34}{seconds:8.1f}{megabytes:6.0f}{counts}{seconds / unit:7.1f}{note}", flush=True)
-    print(f"{len(names) - misses} of {len(names)} within {SECONDS:g} s and {MEGABYTES} MB")
+        seconds, megabytes, output = measure(__file__, "--one", name)
+        misses += output is None or megabytes > MEGABYTES
+        if output is None:
+            print(f"{name:34}  FAILED")
+            continue
+        found = json.loads(output)
+        paces += [found["pace"]] if found["work"] > 1 else []  # in a shorter analysis, imports dominate
+        times.append(seconds / unit)
+        counts = (f"{found.get(column, 0):{len(column)}}" for column in columns)
+        print(
+            f"{name:34}{seconds:8.1f}{times[-1]:8.1f}{found['work']:6.1f}{found['pace']:6.2f}{megabytes:6.0f}", *counts
+        )
+    if paces:
+        print(
+            f"median {median(times):.1f} imports; pace {median(paces):.2f}, from {min(paces):.2f} to {max(paces):.2f}"
+        )
+        misses += sum(not 1 / SPREAD < pace / median(paces) < SPREAD for pace in paces)
     return 1 if misses else 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:] or list(episym.examples())))
+    sys.exit(analyse(sys.argv[2]) if sys.argv[1:2] == ["--one"] else main(sys.argv[1:] or list(episym.examples())))

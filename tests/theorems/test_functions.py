@@ -32,29 +32,30 @@ def test_concavity(state):
 
 
 @pytest.mark.parametrize(
-    ("value", "functions"),
+    ("value", "functions", "outcome"),
     [
-        ("f(y) > 0", {"f": CONCAVE}),
-        ("f'(0) > 0", {"f": ["f(0) == 0", "f'(x) > 0"]}),
-        ("f(a - y) >= 0", {"f": ["f(x) >= 0"]}),
-        ("f'(-a) > 0", {"f": CONCAVE}),
-        ("f(a) > a*f'(a)", {"f": ["f(0) == 0", "f''(x) >= 0"]}),
-        ("f(a) > 0", {"f": ["0 > f(x)"]}),
-        ("f(a) > 0", {"f": ["f(x) > 0", "f(x) < 0"]}),
-        ("f(0) == 1", {"f": ["f(0) == 0", "f(0) == 1"]}),
-        ("f(0) < 0", {"f": ["f(0) == -1", "f(x) > 0"]}),
-        ("g(a) > 0", {"f": CONCAVE, "g": ["g(0) == 0"]}),
-        ("f(a) == g(a)", {"f": CONCAVE, "g": [law.replace("f", "g") for law in CONCAVE]}),
-        ("f(0) >= 1", {"f": ["f(x) >= piecewise(0 if x > 0, 1)"]}),
+        ("f(y) > 0", {"f": CONCAVE}, "refuted"),
+        ("f'(0) > 0", {"f": ["f(0) == 0", "f'(x) > 0"]}, "refuted"),
+        ("f(a - y) >= 0", {"f": ["f(x) >= 0"]}, "refuted"),
+        ("f'(-a) > 0", {"f": CONCAVE}, "unproved"),
+        ("f(a) > a*f'(a)", {"f": ["f(0) == 0", "f''(x) >= 0"]}, "refuted"),
+        ("f(a) > 0", {"f": ["0 > f(x)"]}, "refuted"),
+        ("f(a) > 0", {"f": ["f(x) > 0", "f(x) < 0"]}, "vacuous"),
+        ("f(0) == 1", {"f": ["f(0) == 0", "f(0) == 1"]}, "contradiction"),
+        ("f(0) < 0", {"f": ["f(0) == -1", "f(x) > 0"]}, "vacuous"),
+        ("g(a) > 0", {"f": CONCAVE, "g": ["g(0) == 0"]}, "unproved"),
+        ("f(a) == g(a)", {"f": CONCAVE, "g": [law.replace("f", "g") for law in CONCAVE]}, "refuted"),
+        ("f(0) >= 1", {"f": ["f(x) >= piecewise(0 if x > 0, 1)"]}, "discontinuous"),
     ],
 )
-def test_a_false_or_empty_statement_is_not_proved(value, functions):
-    assert decide(value, functions).verdict != "proved"
+def test_a_false_or_empty_statement_is_refuted_or_has_its_reason(value, functions, outcome):
+    verdict = decide(value, functions)
+    assert (verdict.reason or verdict.verdict) == outcome
 
 
 def test_a_property_may_use_a_definition():
     assert decide("f(a) <= 2", {"f": ["f(x) <= K"]}, define={"K": "2"}).verdict == "proved"
-    assert decide("f(a) <= 1/2", {"f": ["f(x) <= K"]}, define={"K": "2"}).verdict != "proved"
+    assert decide("f(a) <= 1/2", {"f": ["f(x) <= K"]}, define={"K": "2"}).verdict == "refuted"
 
 
 def test_a_witness_shows_its_function(tmp_path):

@@ -35,7 +35,8 @@ def test_the_disease_free_state_is_stable_only_below_the_threshold(given, expect
 
 
 def test_the_threshold_itself_is_not_proved_stable_by_linearisation():
-    assert episym.local_stability(episym.load("sis"), given=["R0 <= 1"], budget=2).verdict != "proved"
+    verdict = episym.local_stability(episym.load("sis"), given=["R0 <= 1"])
+    assert (verdict.verdict, verdict.reason) == ("undecided", "unproved")
 
 
 def test_an_unstable_host_population_is_not_hidden_by_r0():

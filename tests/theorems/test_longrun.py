@@ -97,8 +97,8 @@ def test_the_triangle_is_found_where_the_orthant_is_not_invariant():
 
 
 @pytest.mark.parametrize(("name", "at"), [("tuberculosis_reinfection", "disease-free"), ("sir_information", "endemic")])
-def test_a_backward_or_a_hopf_bifurcation_bars_a_proof(name, at):
-    assert episym.global_stability(episym.load(name), at, budget=4).verdict != "proved"
+def test_a_backward_or_a_hopf_bifurcation_refutes_global_stability(name, at):
+    assert episym.global_stability(episym.load(name), at).verdict == "refuted"
 
 
 def test_three_groups_in_proportions():
@@ -192,19 +192,19 @@ RELAPSING = "S = L - b*S*U/N - m*S; U = b*S*U/N + c*U*V/N - (p + m)*U; V = p*U -
 def test_the_larger_of_two_rates_bounds_the_infection():
     model = build(RELAPSING, define={"N": "S + U + V"})
     assert episym.global_stability(model, given=["b < p + m", "c < p + m"], budget=BUDGET).verdict == "proved"
-    assert episym.global_stability(model, given=["b < p + m"], budget=3).verdict != "proved"  # backward, for a large c
+    assert episym.global_stability(model, given=["b < p + m"]).verdict == "refuted"  # backward, for a large c
 
 
 def test_a_reservoir_does_not_settle_hosts_that_can_oscillate():
     model = build("S = L - b*S*I^2 - c*S*W - m*S; I = b*S*I^2 + c*S*W - g*I; U = B - e*U*W - n*U; W = e*U*W - h*W")
-    assert episym.global_stability(model, "endemic", given=["e*B > n*h"], budget=3).verdict != "proved"
+    assert episym.global_stability(model, "endemic", given=["e*B > n*h"]).verdict == "refuted"
 
 
-def test_a_large_model_with_a_saddle_is_not_proved_locally_stable():
+def test_a_large_model_with_a_saddle_is_not_locally_stable():
     model = build(
         "S = L - b*S*K^2 - m*S; E = b*S*K^2 - k*E; I = k*E - g*I; J = g*I - h*J; K = h*J - q*K", infected=[*"EIJK"]
     )
-    assert episym.verify(model, {"kind": "stable", "at": "endemic"}, budget=4)[0].verdict != "proved"
+    assert episym.verify(model, {"kind": "stable", "at": "endemic"})[0].verdict == "refuted"
 
 
 def test_an_equation_bounds_a_share_only_from_the_side_that_it_does():

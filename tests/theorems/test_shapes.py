@@ -16,7 +16,7 @@ GROWING = {"T": "s + r*T*(1 - T/K) - d*T - k*T*V", "Y": "k*T*V - e*Y", "V": "p*Y
 def test_the_disease_dies_out_below_the_threshold_only(equations):
     model = Model(equations)
     assert episym.global_stability(model, budget=60).verdict == "proved"
-    assert episym.global_stability(model, given=["R0 < 2"], budget=1).verdict != "proved"
+    assert episym.global_stability(model, given=["R0 < 2"]).verdict == "refuted"
 
 
 @pytest.mark.parametrize(

@@ -65,4 +65,4 @@ def test_a_published_theorem_that_lacks_a_bound(shared):
 def test_a_point_on_a_curve_of_equilibria_is_not_called_unstable():
     model = episym.Model({"x": "-x*y", "y": "-y"})
     verdict = episym.verify(model, {"kind": "stable", "at": {"x": "0", "y": "0"}})[0]
-    assert verdict.verdict != "proved" and "positive real part" not in str(verdict)
+    assert verdict.verdict == "refuted" and "positive real part" not in str(verdict)
