@@ -36,11 +36,11 @@ class Question:
                 yield from found.attempts(wording)
 
 
-def settle(context: Context, claim: Mapping[str, Any], *, refute: bool = True) -> Inquiry:
+def settle(context: Context, claim: Mapping[str, Any], *, refute: bool = True, likely: bool = False) -> Inquiry:
     """Search until a well-formed claim is decided, or no search can use what is left of the budget."""
-    wordings = [Wording(claim, refute)]
+    wordings = [Wording(claim, refute, likely=likely)]
     symbolic = len(claim.get("values", ())) < len(context.system.parameters)
-    if KINDS[claim["kind"]].by_attractor and claim["at"] == "endemic" and symbolic:
+    if KINDS[claim["kind"]].by_attractor and claim["at"] == "endemic" and symbolic and not likely:
         wordings.append(by_attractor(claim))
     question = Question(context, wordings)
     schedule.run([question.attempts])

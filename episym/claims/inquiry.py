@@ -42,7 +42,9 @@ class Wording:
     stronger: bool = False  # whether it is still worth proving once a later wording is proved
     cost: Cost = Cost.CHEAP  # the first round for a proof, or for a deep search for a witness
     glance: Cost = Cost.CHEAP  # the first round for a quick one, while a proof may still be found
-    size: float = 1.0  # how many allowances a proof gets at once, where it is long but likely
+    likely: bool = (
+        False  # if so, its proof gets two allowances at once, and a deep search for a witness only spare work
+    )
 
 
 class Inquiry:
@@ -84,11 +86,11 @@ class Inquiry:
             return
         proofs = [*in_turn(self._proofs)]
         for attempt in proofs:
-            attempt.delay, attempt.size = wording.cost, wording.size
+            attempt.delay, attempt.size = wording.cost, 2 if wording.likely else 1
         witnesses = [*self._borrowed(), *in_turn(self._witnesses)] if wording.refute and self._witnesses else []
         for attempt in witnesses:
             if attempt.cost > Cost.CHEAP:
-                attempt.delay = wording.cost
+                attempt.delay = Cost.SPARE if wording.likely else wording.cost
             elif attempt.spent and self.claim.get("at") == "endemic":
                 attempt.delay = Cost.COSTLY  # it was stopped while solving for the point, which seldom ends soon
             else:

@@ -44,6 +44,10 @@ class Attempt:
     def finished(self) -> bool:
         return self.needs == math.inf
 
+    @property
+    def first_round(self) -> Cost:
+        return max(self.cost, self.delay)
+
     def can_use(self, allowance: float) -> bool:
         return allowance >= self.needs or (budget.share(1) > self.cramped_by and allowance >= _GROWTH * self.spent)
 
@@ -74,7 +78,8 @@ def in_turn(attempts: Iterable[Attempt]) -> Iterator[Attempt]:
 
 def run(tasks: Sequence[Task]) -> None:
     """Make the tasks' attempts until none can use what is left. Within a round, earlier tasks come first."""
-    if (whole := budget.share(1)) > budget.DEFAULT:
+    if _left() > budget.DEFAULT:
+        whole = budget.share(1)
         end = min(budget.used() + budget.remaining(), whole) * budget.DEFAULT / whole
         with budget.whole(budget.DEFAULT), budget.limit(end - budget.used()):
             _rounds(tasks)
@@ -90,11 +95,12 @@ def _rounds(tasks: Sequence[Task]) -> None:
             (attempt, min(budget.share(share * attempt.size), most * left))
             for cost, (share, most) in _ROUNDS.items()
             for attempt in waiting
-            if max(attempt.cost, attempt.delay) <= cost
+            if attempt.first_round <= cost
         )
         turns = ((attempt, amount) for attempt, amount in offers if attempt.can_use(amount))
-        attempt, allowance = next(turns) if waiting[1:] else (waiting[0], left)
-        attempt.run(allowance)
+        attempt, allowance = next(turns)
+        has_rival = any(other.first_round < Cost.SPARE for other in waiting if other is not attempt)
+        attempt.run(allowance if has_rival else left)
 
 
 def _left() -> float:

@@ -141,4 +141,4 @@ def endemic_stable(chapter: Chapter, claim: Claim) -> list[Wording]:
     equal = [f"{states[i]} == {states[j]}" for i, j in enumerate(chapter.found.get("symmetry") or ()) if i < j]
     consequence = [by_attractor(in_space(chapter, claim, given))] if chapter.proved("endemic-global") else []
     cost = Cost.CHEAP if len(states) <= _FEW_STATES else Cost.MODERATE if equal or consequence else Cost.COSTLY
-    return [Wording({**claim, "given": [*given, *equal]}, cost=cost, size=2 if equal else 1), *consequence]
+    return [Wording({**claim, "given": [*given, *equal]}, cost=cost, likely=bool(equal)), *consequence]

@@ -14,7 +14,7 @@ import sympy as sp
 
 from episym.algebra import budget, matrices
 from episym.algebra.fraction import Frac
-from episym.claims.decide import decide
+from episym.claims.decide import decide, settle
 from episym.claims.verdicts import is_private, open_facts
 from episym.kernel.region import Fact
 from episym.kernel.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, OPERATORS, POSITIVE, ZERO, flip
@@ -201,7 +201,7 @@ class Repairer:
             if strict and candidate.op in _STRICT and candidate in exact:
                 continue  # a strict conclusion fails on the border of where it holds
             with optional(0.6 if budget.remaining() > budget.share(_HURRIED) else 1):
-                trial = decide(self.context, {**claim, "given": _with(claim, candidate)})
+                trial = settle(self.context, {**claim, "given": _with(claim, candidate)}, likely=True).verdict
                 if trial.verdict == "proved":
                     return (candidate,)
                 failures += [self.failed.at(trial.witness)] if trial.witness else []
