@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import sympy as sp
 
@@ -22,7 +23,8 @@ from episym.structure.study import Study
 _SHOWN_TERMS = 200
 
 
-def _points(current: Study, slot: int) -> tuple[FoldPoint, ...] | None:
+def _points(current: Study, slot: int) -> tuple[tuple[FoldPoint, ...] | None, bool]:
+    """The `points` of a `Fold`, and whether they are `complete`."""
     found: list[FoldPoint] = []
     with balls.precision(BITS):
         diagram = ExactDiagram(current, slot, current.model.values)
@@ -35,7 +37,8 @@ def _points(current: Study, slot: int) -> tuple[FoldPoint, ...] | None:
                 if regular and number < 1:
                     found.append(FoldPoint(*diagram.describe(branch, point), float(number.mid())))
     distinct = {point.value: point for point in found}.values()  # equal patches have each fold twice
-    return tuple(sorted(distinct, key=lambda point: point.r0)) if found or diagram.complete else None
+    points = tuple(sorted(distinct, key=lambda point: point.r0)) if found or diagram.complete else None
+    return points, diagram.complete
 
 
 def _read(current: Study, expr: sp.Expr, names: Mapping[sp.Symbol, sp.Expr]) -> Frac:
@@ -109,10 +112,11 @@ def find_fold(
     notation: Abbreviations, family: Family | None, names: Mapping[sp.Symbol, sp.Expr], slot: int
 ) -> Fold | None:
     """`family` has the endemic polynomial, which uses `names`."""
-    current, points = notation.study, None
+    current, points, complete = notation.study, None, False
     found = Fold(current.expr(Frac.variable(slot)), (), (), None)
     with suppress(UndecidedError, ZeroDivisionError), budget.limit(0.6 * budget.remaining()):
-        points = _points(current, slot) if has_other_values(current, slot, current.model.values) else None
+        if has_other_values(current, slot, current.model.values):
+            points, complete = _points(current, slot)
     with suppress(UndecidedError, ZeroDivisionError):
         found = _discriminant(notation, family, names, slot) if family else found
-    return Fold(found.variable, found.coefficients, found.roots, points) if points or found.coefficients else None
+    return replace(found, points=points, complete=complete) if points or found.coefficients else None

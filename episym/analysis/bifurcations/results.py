@@ -64,7 +64,9 @@ class Fold:
     roots: tuple[sp.Expr, ...]
     """Up to degree two. A root is a fold if the double root of the endemic polynomial is positive there."""
     points: tuple[FoldPoint, ...] | None
-    """The folds with R0 < 1 at the model's values. None if it lacks values, or if they were not found."""
+    """Folds with R0 < 1 at the model's values. None if it lacks values, or if the search failed."""
+    complete: bool = False
+    """Whether it is proved that `points` has them all."""
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,6 +9,8 @@ from scipy.integrate import solve_ivp
 import episym
 from episym import InputError, Model, UndecidedError
 from episym.report.views import json_of
+from episym.status import Reason
+from episym.structure.solving.faces import solve_on_faces
 
 TB = episym.load("tuberculosis_reinfection")
 SIR = Model({"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - k*I"})
@@ -72,6 +74,28 @@ def test_the_fold_of_a_quadratic_on_a_level_set():
     assert str(found.condition) == "q > 1"
     assert [sp.cancel(root - 4 * q / (1 + q) ** 2) for root in found.fold.roots] == [0]
     assert [(p.value, p.r0) for p in found.fold.points] == [(1.5, 0.75)]
+    assert found.fold.complete
+
+
+def test_the_folds_are_not_complete_if_a_face_is_left_unsolved(monkeypatch):
+    def with_a_failing_face(zeros, solve):
+        def attempt(zero):
+            if zero is None:
+                raise UndecidedError(Reason.UNSOLVED, "this face has no closed form")
+            return solve(zero)
+
+        return solve_on_faces([*zeros, None], attempt)
+
+    monkeypatch.setattr("episym.analysis.bifurcations.exact_curves.solve_on_faces", with_a_failing_face)
+    found = episym.bifurcation(CONVEX)
+    assert [p.value for p in found.fold.points] == [1.5]
+    assert not found.fold.complete
+    assert json_of(found)["fold"]["complete"] is False
+
+
+def test_the_folds_are_not_complete_without_values():
+    fold = episym.bifurcation(CONVEX.replace(values={})).fold
+    assert (fold.points, fold.complete) == (None, False)
 
 
 def test_a_route_of_infection_may_be_switched_off():
