@@ -9,6 +9,7 @@ import sympy as sp
 
 from episym.algebra import matrices
 from episym.algebra.fraction import ZERO, Frac
+from episym.analysis.r0.next_generation import local_stability_claim
 from episym.claims.decide import by_attractor
 from episym.claims.inquiry import Wording, inquiry
 from episym.claims.methods.comparison import comparison_matrix
@@ -72,7 +73,7 @@ def bounded(chapter: Chapter, claim: Claim) -> list[Wording]:
 
 def disease_free_stable(chapter: Chapter, claim: Claim) -> list[Wording]:
     """A disease-free state on a line of equilibria cannot attract its neighbours. It can still resist invasion."""
-    return [Wording({**claim, "kind": "resists" if chapter.marginal else "stable", "given": chapter.beyond("<")})]
+    return [Wording(local_stability_claim(chapter.beyond("<"), marginal=chapter.marginal))]
 
 
 def disease_free_unstable(chapter: Chapter, claim: Claim) -> list[Wording]:

@@ -23,7 +23,6 @@ from episym.model.model import Model
 from episym.model.period import symbolic_period
 from episym.model.relation import Relation
 from episym.model.text import to_text
-from episym.prover.verdict import Verdict
 from episym.status import Reason, Status
 from episym.structure.reductions import with_needed_signs
 from episym.structure.study import Study, require_reach
@@ -86,7 +85,10 @@ def _checks(study: Study) -> dict[str, str]:
     on_faces = (study.ring.substitute(f - new.get(i, ZERO), {i: ZERO}) for i, f in enumerate(system.field))
     signs = {"A1": _nonnegative(study, threshold.new), "A2": _nonnegative(study, on_faces)}
     with budget.limit(budget.remaining() / 3):
-        last = "marginal" if is_marginal(study) else disease_free_stable(study).verdict
+        if is_marginal(study):
+            last = "marginal"
+        else:
+            last = decide(study, local_stability_claim(beyond_threshold(study, "<"), marginal=False)).verdict
     return {**signs, "A3": "proved", "A4": "proved", "A5": last}
 
 
@@ -211,6 +213,6 @@ def beyond_threshold(study: Study, op: str) -> list[str]:
         return []
 
 
-def disease_free_stable(study: Study) -> Verdict:
-    kind = "resists" if is_marginal(study) else "stable"
-    return decide(study, {"id": "dfe-local", "kind": kind, "at": "disease-free", "given": beyond_threshold(study, "<")})
+def local_stability_claim(below: list[str], *, marginal: bool) -> dict[str, Any]:
+    """The theorem dfe-local under the hypothesis `below`. The check A5 is the same claim, and so shares its search."""
+    return {"id": "dfe-local", "kind": "resists" if marginal else "stable", "at": "disease-free", "given": below}
