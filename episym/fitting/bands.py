@@ -13,7 +13,7 @@ from episym.fitting.levenberg_marquardt import Point
 from episym.fitting.losses import Squares
 from episym.fitting.profiles import Profiler
 from episym.model.frozen import FrozenMap
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 from episym.numerics.simulation import checked_times
 
 _SLOW_CURVES = 20  # of a stiff model, besides those at the ends of the intervals

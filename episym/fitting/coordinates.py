@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from episym.errors import InputError
 from episym.model.model import Internals, Model
 from episym.model.relation import Relation
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 
 FAR = 80.0  # the largest logarithm of a size that is searched
 _INSIDE = 1e-12  # keeps a strict bound strict, and a weak one safe from rounding

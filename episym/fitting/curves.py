@@ -10,10 +10,10 @@ from episym.errors import InputError
 from episym.fitting.observed import Observed, unused_name
 from episym.model.model import Internals, Model
 from episym.numerics.batches.experiment import prepare
-from episym.numerics.codegen import TIME, VectorField, derivative, operations, positional
+from episym.numerics.codegen import TIME, Array, VectorField, derivative, operations, positional
 from episym.numerics.compiled.driver import Status
 from episym.numerics.compiled.taylor import compiled, order_for
-from episym.numerics.integrators.backends import Array, Options
+from episym.numerics.integrators.backends import Options
 from episym.numerics.interventions import Schedule
 from episym.numerics.switches import needs_stops
 

@@ -20,7 +20,7 @@ from episym.fitting.profiles import Profile, Profiler, Stop
 from episym.formats.cases.series import Cases
 from episym.model.model import Model
 from episym.model.text import to_text
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 
 _WIDE = 100.0  # the ratio of an interval's ends past which a name counts as undetermined
 _FAR = 10.0  # the same, for the part that is known of an interval that the solver left open

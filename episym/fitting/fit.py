@@ -23,7 +23,7 @@ from episym.formats.cases.series import Cases, Time
 from episym.model.arguments import checked_budget
 from episym.model.model import Model
 from episym.model.names import suggestion
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 
 FIT_BUDGET = 60.0
 

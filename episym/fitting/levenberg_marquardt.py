@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dsyev
 
 from episym.algebra import budget
 from episym.fitting.clock import late
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 
 _LONGEST = 2.0  # a step, in any coordinate near the origin
 _MEMORY = 4  # steps after a failed one, within which a halt may be that failure's doing

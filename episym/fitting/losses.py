@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 
 _TINY = 1e-9  # the least mean of a count
 Terms = tuple[float, Array, Array]

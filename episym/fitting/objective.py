@@ -13,7 +13,7 @@ from episym.fitting.coordinates import space_of
 from episym.fitting.curves import Curves, Grid
 from episym.fitting.levenberg_marquardt import Objective, Point, descend
 from episym.fitting.losses import LOSSES, Logarithms, Loss, NegativeBinomial
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 
 _SIZES = (math.log(1e-3), math.log(1e8))  # of the negative binomial
 _STARTS, _SLOW_STARTS = 12, 2  # by default: for each free name, and in all where the slow solver is needed

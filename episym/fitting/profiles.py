@@ -16,7 +16,7 @@ from episym.algebra import budget
 from episym.fitting.clock import late
 from episym.fitting.levenberg_marquardt import Point
 from episym.fitting.objective import Likelihood
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 
 Interval = tuple[float | None, float | None]
 Refit = Callable[[float, Array], Point | None]

@@ -25,8 +25,7 @@ from episym.formats.cases.series import Cases
 from episym.model.frozen import FrozenMap
 from episym.model.model import Internals, Model
 from episym.model.result import Result
-from episym.numerics.codegen import VectorField, positional
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array, VectorField, positional
 from episym.status import Reason
 
 PROFILE_SHARE = 0.75  # of the budget that the search leaves

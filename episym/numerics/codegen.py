@@ -9,11 +9,14 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial, reduce
 from typing import Any
 
+import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 from sympy.printing.numpy import NumPyPrinter
 
 TIME = sp.Symbol("t", real=True)
 
+Array = NDArray[np.float64]
 Generated = Callable[[Any, Any, Any], list[Any]]
 
 

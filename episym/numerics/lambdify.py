@@ -17,7 +17,7 @@ from sympy.core.function import AppliedUndef
 from episym.errors import InputError
 from episym.model.model import Model
 from episym.model.names import suggestion
-from episym.numerics.codegen import TIME, VectorField, positional, shared_system
+from episym.numerics.codegen import TIME, Array, VectorField, positional, shared_system
 
 Parameters = Mapping[Any, ArrayLike] | Sequence[ArrayLike] | NDArray[Any] | None
 Kernel = Callable[..., NDArray[Any]]
@@ -43,11 +43,11 @@ class Kernels:
         return self.model.parameters
 
     @property
-    def y0(self) -> NDArray[np.float64]:
+    def y0(self) -> Array:
         """The model's initial state."""
         return np.array([_number(state, value) for state, value in self.model.plain.require_initial().items()])
 
-    def p(self, values: Mapping[Any, ArrayLike] | None = None) -> NDArray[np.float64]:
+    def p(self, values: Mapping[Any, ArrayLike] | None = None) -> Array:
         """The parameter vector: the model's values, overridden by `values`.
 
         A parameter that the field does not use may lack a value, and is then NaN.
@@ -57,11 +57,11 @@ class Kernels:
         shape = _common_shape(rows)
         return np.array([np.broadcast_to(row, shape) for row in rows], dtype=float)
 
-    def rhs(self, t: ArrayLike, y: ArrayLike, p: Parameters = None) -> NDArray[np.float64]:
+    def rhs(self, t: ArrayLike, y: ArrayLike, p: Parameters = None) -> Array:
         """The vector field, with the shape (n, ...)."""
         return self._rhs(t, y, p)
 
-    def jacobian(self, t: ArrayLike, y: ArrayLike, p: Parameters = None) -> NDArray[np.float64]:
+    def jacobian(self, t: ArrayLike, y: ArrayLike, p: Parameters = None) -> Array:
         """The derivative of rate i by state j at [i, j], with the shape (n, n, ...)."""
         return self._jacobian(t, y, p)
 

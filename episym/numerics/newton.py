@@ -8,11 +8,9 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from episym.algebra import budget
-
-Array = NDArray[np.float64]
+from episym.numerics.codegen import Array
 
 _ROUNDING = 1e-15
 _NOISE = 1e-13  # a residual this small that has stopped falling is rounding error

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from episym.errors import InputError
 from episym.files import write_atomic
 from episym.model.model import Model
 from episym.model.names import suggestion
 from episym.numerics.batches.experiment import Batch, Experiment, prepare
+from episym.numerics.codegen import Array
 from episym.numerics.integrators import fixed_step
 from episym.numerics.integrators.backends import MAX_STEPS, Options
 from episym.numerics.interventions import Schedule, read_schedule
@@ -29,7 +30,7 @@ _NO_SCHEDULE = Schedule()
 class Simulation:
     """A solution: `y` has one row for each state and one column for each time in `t`."""
 
-    t: NDArray[np.float64]
+    t: Array
     _batch: Batch
     _experiment: Experiment
     _numbers: list[Any]
@@ -42,7 +43,7 @@ class Simulation:
         return Simulation, (self.t, self._batch, self._experiment, self._numbers, self._options)
 
     @property
-    def y(self) -> NDArray[np.float64]:
+    def y(self) -> Array:
         return self._batch.y[: len(self._experiment.states), 0]
 
     @cached_property
@@ -56,7 +57,7 @@ class Simulation:
         """The names of the states, in the order of the rows of `y`."""
         return tuple(self._experiment.states)
 
-    def __getitem__(self, key: str | sp.Expr) -> NDArray[np.float64]:
+    def __getitem__(self, key: str | sp.Expr) -> Array:
         """A state, a definition or any expression, along the solution."""
         if not isinstance(key, str | sp.Basic | sp.MatrixBase):
             raise InputError(f"{key!r} is not a state or an expression. Use one of {', '.join(self.states)}.")
@@ -65,7 +66,7 @@ class Simulation:
         varying = {self._experiment.parameters[j]: rows[0] for j, rows in self._batch.varying.items()}
         return lambdify(self.model).function(key)(self.t, self.y, varying)
 
-    def at(self, times: ArrayLike) -> NDArray[np.float64]:
+    def at(self, times: ArrayLike) -> Array:
         """The states at any times within the run, as accurately as at its own: one row for each state."""
         try:
             wanted = np.asarray(times, dtype=float)
@@ -82,7 +83,7 @@ class Simulation:
             : len(self.y), 0, np.searchsorted(grid, wanted)
         ]
 
-    def sensitivity(self, state: str | sp.Expr, name: str | sp.Expr) -> NDArray[np.float64]:
+    def sensitivity(self, state: str | sp.Expr, name: str | sp.Expr) -> Array:
         """The derivative of a state, along the solution, by one of the names given as `sensitivities`."""
         experiment = self._experiment
         state, name = (str(experiment.model.to_plain(key)) for key in (state, name))
@@ -152,7 +153,7 @@ def simulate(
     return Simulation(t, _solved(experiment, t, inputs, options), experiment, inputs, options)
 
 
-def _solved(experiment: Experiment, times: NDArray[np.float64], numbers: list[Any], options: Options) -> Batch:
+def _solved(experiment: Experiment, times: Array, numbers: list[Any], options: Options) -> Batch:
     batch = experiment.solve(times, numbers, 1, options)
     if batch.failures:
         raise batch.failures[0]
@@ -194,7 +195,7 @@ def _wanted(model: Model, keys: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(known[key] for key in keys))
 
 
-def checked_times(times: ArrayLike) -> NDArray[np.float64]:
+def checked_times(times: ArrayLike) -> Array:
     cure = "Give increasing numbers that start at the initial time, such as numpy.linspace(0, 100, 201)."
     try:
         t = np.array(times, dtype=float)

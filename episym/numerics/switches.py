@@ -8,12 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 from sympy.core.relational import Relational
 
 from episym.algebra import budget
 from episym.errors import SimulationError
-from episym.numerics.codegen import TIME, VectorField, derivative
+from episym.numerics.codegen import TIME, Array, VectorField, derivative
 from episym.numerics.underflow import TINY
 
 _SAMPLES = 4096
@@ -81,7 +80,7 @@ def needs_stops(system: VectorField) -> bool:
     return any(derivative(guard, TIME).has(TIME) for guard in guards)
 
 
-def switch_times(system: VectorField, p: NDArray[np.float64], start: float, end: float) -> NDArray[np.float64]:
+def switch_times(system: VectorField, p: Array, start: float, end: float) -> Array:
     """`start`, the times between at which the field switches whatever the states are, and `end`."""
     times = np.array([start, end])
     for guard in _time_guards(system):
@@ -99,14 +98,12 @@ def inside(start: float, end: float) -> tuple[float, float]:
     return start + 2 * RESOLUTION * abs(start) + TINY, end - 2 * RESOLUTION * abs(end) - TINY
 
 
-def _evaluate(
-    system: VectorField, expr: sp.Expr, p: NDArray[np.float64], t: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _evaluate(system: VectorField, expr: sp.Expr, p: Array, t: Array) -> Array:
     budget.spend(40 + t.size / 20)
     return np.broadcast_to(system.compile([expr])(t, np.zeros(len(system.y)), p)[0], t.shape)
 
 
-def _samples(system: VectorField, guard: sp.Expr, p: NDArray[np.float64], known: NDArray[np.float64]) -> int:
+def _samples(system: VectorField, guard: sp.Expr, p: Array, known: Array) -> int:
     """How many evenly spaced samples follow the fastest oscillation in `guard`."""
     grid = np.linspace(known[0], known[-1], _SAMPLES)
     count = float(_SAMPLES)
@@ -121,10 +118,8 @@ def _samples(system: VectorField, guard: sp.Expr, p: NDArray[np.float64], known:
     return int(count)
 
 
-def _sign_changes(
-    system: VectorField, guard: sp.Expr, p: NDArray[np.float64], grid: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    def sign(t: NDArray[np.float64]) -> NDArray[np.float64]:
+def _sign_changes(system: VectorField, guard: sp.Expr, p: Array, grid: Array) -> Array:
+    def sign(t: Array) -> Array:
         return np.nan_to_num(np.sign(_evaluate(system, guard, p, t)))
 
     signs = sign(grid)

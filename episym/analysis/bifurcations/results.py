@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from episym.analysis.structure import Point
 from episym.model.relation import Relation
 from episym.model.result import Result
 from episym.prover.verdict import Verdict
-
-Point = Mapping[sp.Expr, sp.Expr]
 
 
 @dataclass(frozen=True, repr=False)

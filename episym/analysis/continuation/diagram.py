@@ -16,7 +16,8 @@ from episym.files import write_atomic
 from episym.model.arguments import checked_budget, with_values
 from episym.model.model import Model
 from episym.model.result import Result
-from episym.numerics.continuation.curve import Array, Mask
+from episym.numerics.codegen import Array
+from episym.numerics.continuation.curve import Mask
 
 BUDGET = 60.0
 _SEEDS = 6

@@ -18,8 +18,8 @@ from episym.kernel.system import linear_relations
 from episym.model.model import Internals, Model
 from episym.model.names import suggestion
 from episym.model.resolution import resolve
-from episym.numerics.codegen import VectorField, positional
-from episym.numerics.continuation.curve import Array, EquilibriumCurves, linearise
+from episym.numerics.codegen import Array, VectorField, positional
+from episym.numerics.continuation.curve import EquilibriumCurves, linearise
 from episym.numerics.continuation.network import Network, explore
 from episym.numerics.lambdify import lambdify
 from episym.structure.reductions import unread_states, without

@@ -15,8 +15,8 @@ from episym.errors import BudgetError, InputError, SimulationError, UndecidedErr
 from episym.kernel.system import linear_relations
 from episym.model.model import Model
 from episym.model.period import period_of
-from episym.numerics.codegen import TIME, positional, shared_system
-from episym.numerics.integrators.backends import Array, Options
+from episym.numerics.codegen import TIME, Array, positional, shared_system
+from episym.numerics.integrators.backends import Options
 from episym.numerics.lambdify import lambdify, system_of
 from episym.numerics.periodic.shooting import Loop, Shooting
 from episym.status import Reason

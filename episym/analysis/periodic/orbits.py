@@ -15,7 +15,7 @@ from episym.files import write_rows
 from episym.model.arguments import checked_count, public
 from episym.model.model import Model
 from episym.model.result import Result
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 from episym.numerics.periodic.shooting import Loop
 from episym.status import Reason
 

@@ -19,7 +19,7 @@ from episym.model.arguments import checked_count, public
 from episym.model.model import Model
 from episym.model.period import period_of
 from episym.model.result import Result
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 from episym.numerics.simulation import simulate
 from episym.status import Reason
 

@@ -19,12 +19,10 @@ from episym.kernel.region import Fact
 from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO
 from episym.model.model import Internals, Model
 from episym.model.period import symbolic_period
-from episym.numerics.codegen import VectorField, magnitude, operations, positional
+from episym.numerics.codegen import Array, VectorField, magnitude, operations, positional
 from episym.structure import disease_free
 from episym.structure.reductions import with_needed_signs
 from episym.structure.study import Study, require_reach, study
-
-Array = NDArray[np.float64]
 
 _ROUNDING = 1e-12
 

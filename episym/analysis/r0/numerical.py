@@ -19,7 +19,7 @@ from episym.analysis.structure import find_disease_free
 from episym.errors import BudgetError, UndecidedError
 from episym.model.model import Model
 from episym.numerics.autodiff import Slopes
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 from episym.numerics.newton import newton, own_sizes
 from episym.status import Reason, Status
 from episym.structure.infected_states_large import TermPattern

@@ -11,8 +11,7 @@ from episym.analysis.structure import find_disease_free
 from episym.errors import InputError, UndecidedError
 from episym.model.model import Model
 from episym.model.period import period_of
-from episym.numerics.codegen import derivative, positional
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array, derivative, positional
 from episym.numerics.lambdify import by_position, lambdify
 from episym.numerics.periodic.floquet_r0 import Invasion, attracting_cycle
 from episym.status import Reason, Status

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from episym.analysis.r0.evaluation import Array, r0_function
+from episym.analysis.r0.evaluation import r0_function
 from episym.numerics.batches.ensemble import Ensemble
+from episym.numerics.codegen import Array
 
 _AT_ONCE = 2**16
 

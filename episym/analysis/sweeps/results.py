@@ -16,7 +16,7 @@ from episym.errors import InputError, SimulationError
 from episym.files import write_atomic
 from episym.model.model import Model
 from episym.numerics.batches.ensemble import Ensemble, Outcome, Quantity, summarise
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 
 _ROWS_AT_ONCE = 10_000
 

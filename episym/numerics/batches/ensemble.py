@@ -14,7 +14,8 @@ from episym.errors import InputError
 from episym.model.model import Internals
 from episym.numerics.batches.dispatch import run_in_chunks
 from episym.numerics.batches.experiment import Experiment
-from episym.numerics.integrators.backends import Array, Failures, Options
+from episym.numerics.codegen import Array
+from episym.numerics.integrators.backends import Failures, Options
 from episym.numerics.lambdify import Kernel, lambdify
 
 Quantity: TypeAlias = str | sp.Expr

@@ -16,8 +16,8 @@ from sympy.core.relational import Relational
 from episym.algebra import budget
 from episym.errors import InputError
 from episym.model.model import Internals, Model
-from episym.numerics.codegen import TIME, VectorField, derivative, positional, shared_system
-from episym.numerics.integrators.backends import Array, Failures, Options, integrate
+from episym.numerics.codegen import TIME, Array, VectorField, derivative, positional, shared_system
+from episym.numerics.integrators.backends import Failures, Options, integrate
 from episym.numerics.interventions import Schedule, with_events
 from episym.numerics.lambdify import by_position, lambdify, system_of
 from episym.numerics.underflow import TINY

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from episym.errors import InputError
-from episym.numerics.integrators.backends import Array
+from episym.numerics.codegen import Array
 
 _DEPENDENT = 1e-10  # the share of a variance left by a regression, below which nothing is left
 

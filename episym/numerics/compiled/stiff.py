@@ -8,11 +8,10 @@ import numpy as np
 import sympy as sp
 
 from episym.algebra import budget
-from episym.numerics.codegen import TIME, VectorField, derivative
+from episym.numerics.codegen import TIME, Array, VectorField, derivative
 from episym.numerics.compiled.ir import ADDRESS, Machine, Value
 from episym.numerics.compiled.jets import Jet
 from episym.numerics.compiled.rosenbrock import stepper, work_size
-from episym.numerics.compiled.taylor import Array
 from episym.numerics.switches import denominators, inside, state_guards, switch_times
 
 _MOST_STATES = 100  # past which LAPACK's factorisation makes up for LSODA's calls of Python

@@ -3,15 +3,12 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from episym.algebra import budget
-from episym.numerics.codegen import VectorField
+from episym.numerics.codegen import Array, VectorField
 from episym.numerics.compiled.driver import driver
 from episym.numerics.compiled.ir import is_available
 from episym.numerics.compiled.jets import Jet
-
-Array = NDArray[np.float64]
 
 LANES = 8
 _LARGEST = 12_000  # operations in a field, past which compiling it takes over five seconds

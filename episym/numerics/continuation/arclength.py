@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from episym.algebra import budget
-from episym.numerics.continuation.curve import Array, EquilibriumCurves, Mask, growth, rotates, support
+from episym.numerics.codegen import Array
+from episym.numerics.continuation.curve import EquilibriumCurves, Mask, growth, rotates, support
 from episym.numerics.continuation.special_points import Arc, Special, crossings, interpolate, is_resolved, root
 
 MAX_STEPS = 4000

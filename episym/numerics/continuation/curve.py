@@ -14,10 +14,9 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from episym.algebra import budget
-from episym.numerics.codegen import VectorField, derivative, operations
+from episym.numerics.codegen import Array, VectorField, derivative, operations
 from episym.numerics.newton import newton, scaled
 
-Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 _NEWTON_STEPS = 12

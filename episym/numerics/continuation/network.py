@@ -6,8 +6,9 @@ from itertools import combinations, islice
 
 import numpy as np
 
+from episym.numerics.codegen import Array
 from episym.numerics.continuation.arclength import follow
-from episym.numerics.continuation.curve import Array, EquilibriumCurves, Mask, support
+from episym.numerics.continuation.curve import EquilibriumCurves, Mask, support
 from episym.numerics.continuation.special_points import Special
 
 MAX_BRANCHES = 200

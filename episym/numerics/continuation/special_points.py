@@ -12,7 +12,8 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from episym.numerics.continuation.curve import Array, EquilibriumCurves, Mask, growth, rotates
+from episym.numerics.codegen import Array
+from episym.numerics.continuation.curve import EquilibriumCurves, Mask, growth, rotates
 
 _DEGREE = 8
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)

@@ -6,18 +6,16 @@ from itertools import pairwise
 from numbers import Integral, Real
 
 import numpy as np
-from numpy.typing import NDArray
 
 from episym.algebra import budget
 from episym.errors import InputError, SimulationError
-from episym.numerics.codegen import VectorField
+from episym.numerics.codegen import Array, VectorField
 from episym.numerics.compiled.driver import Status
 from episym.numerics.compiled.stiff import compiled_stiff
 from episym.numerics.compiled.taylor import LANES, Taylor, compiled, order_for
 from episym.numerics.integrators import fixed_step
 from episym.numerics.switches import needs_stops, switch_times
 
-Array = NDArray[np.float64]
 Failures = dict[int, SimulationError]
 
 MAX_STEPS = 500_000

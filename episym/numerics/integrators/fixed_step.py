@@ -4,11 +4,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from episym.numerics.codegen import VectorField
+from episym.numerics.codegen import Array, VectorField
 
-Array = NDArray[np.float64]
 Field = Callable[[float, Array], Array]
 
 

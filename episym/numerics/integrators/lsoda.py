@@ -18,11 +18,9 @@ from scipy.integrate import LSODA
 
 from episym.algebra import budget
 from episym.errors import SimulationError
-from episym.numerics.codegen import Generated, VectorField, magnitude
+from episym.numerics.codegen import Array, Generated, VectorField, magnitude
 from episym.numerics.switches import RESOLUTION, along, denominators, inside, state_guards, switch_times
 from episym.numerics.underflow import TINY, UnderflowWatch
-
-Vector = NDArray[np.float64]
 
 _EPSILON = float(np.finfo(float).eps)
 _LEAST_ATOL = 1e-290
@@ -35,8 +33,8 @@ _CHECK_DOMAIN = "Check the signs, denominators, roots and logarithms in the equa
 
 
 def integrate(
-    system: VectorField, names: Sequence[str], times: Vector, y0: Vector, p: Vector, *, rtol: float, max_steps: int
-) -> tuple[Vector, Vector]:
+    system: VectorField, names: Sequence[str], times: Array, y0: Array, p: Array, *, rtol: float, max_steps: int
+) -> tuple[Array, Array]:
     """The solution at the increasing `times`, one row a state, from `y0` at the first; and the state to go on from."""
     # Overflow and LSODA's warnings are turned into SimulationError where they matter.
     with _ONE_AT_A_TIME, np.errstate(all="ignore"), warnings.catch_warnings():
@@ -60,7 +58,7 @@ def _functions(system: VectorField) -> tuple[Generated, ...]:
     places = [place for place, entry in enumerate(system.jacobian) if entry is not sp.S.Zero]
     entries = system.compile([system.jacobian[place] for place in places])
 
-    def slopes(t: float, y: Vector, p: Any) -> Any:
+    def slopes(t: float, y: Array, p: Any) -> Any:
         matrix = np.zeros(len(y) ** 2)
         matrix[places] = entries(t, y, p)
         return matrix
@@ -75,9 +73,9 @@ class _Integration:
         self,
         system: VectorField,
         names: Sequence[str],
-        times: Vector,
-        y0: Vector,
-        p: Vector,
+        times: Array,
+        y0: Array,
+        p: Array,
         rtol: float,
         max_steps: int,
     ) -> None:
@@ -100,11 +98,11 @@ class _Integration:
         while self.t < end:
             self._run_solver(end)
 
-    def _at(self, function: Generated, t: float, y: Vector) -> Vector:
+    def _at(self, function: Generated, t: float, y: Array) -> Array:
         budget.spend(self.call_price)
         return np.array(function(np.float64(min(max(t, self.window[0]), self.window[1])), y, self.p), dtype=float)
 
-    def _jacobian(self, t: float, y: Vector) -> Vector:
+    def _jacobian(self, t: float, y: Array) -> Array:
         budget.spend(self.jacobian_price)
         # An infinite slope, as of sqrt at 0, only guides Newton's iteration; it is no part of the answer.
         matrix = self._at(self.slopes, t, y).reshape(len(y), len(y))
@@ -169,17 +167,17 @@ class _Integration:
         solver.step()
         return bool(solver.status != "failed" and solver.t != solver.t_old and np.isfinite(solver.y).all())
 
-    def _advance(self, solver: Any, origin: float, t: float, y: Vector) -> None:
+    def _advance(self, solver: Any, origin: float, t: float, y: Array) -> None:
         self.t, self.y = t, y
         if self.filled < len(self.times) and self.times[self.filled] <= t:
             stop = int(np.searchsorted(self.times, t, side="right"))
             self.output[:, self.filled : stop] = solver.dense_output()(self.times[self.filled : stop] - origin)
             self.filled = stop
 
-    def _sides(self, guards: Generated, t: float, y: Vector) -> NDArray[np.bool_]:
+    def _sides(self, guards: Generated, t: float, y: Array) -> NDArray[np.bool_]:
         return self._at(guards, t, y) > 0
 
-    def _excursion(self, solver: Any, origin: float, reached: float, y: Vector) -> tuple[float, Vector] | None:
+    def _excursion(self, solver: Any, origin: float, reached: float, y: Array) -> tuple[float, Array] | None:
         """Where a guard first crossed zero, if it came back within the last step. It is looked for at its turn."""
         before, after = (self._at(self.edge_rates, *point) for point in ((self.t, self.y), (origin + reached, y)))
         gaps = self._at(self.edges, self.t, self.y)
@@ -195,7 +193,7 @@ class _Integration:
 
     def _locate(
         self, guards: Generated, solver: Any, origin: float, sides: NDArray[np.bool_], until: Any = None
-    ) -> tuple[float, Vector]:
+    ) -> tuple[float, Array]:
         """The first point of the last step at which one of the guards has changed its sign."""
         dense, low, (high, y) = solver.dense_output(), solver.t_old, until or (solver.t, solver.y)
         budget.spend(700)
@@ -208,7 +206,7 @@ class _Integration:
                 high, y = middle, state
         return high, y
 
-    def _refuse_pole(self, solver: Any, origin: float, signs: NDArray[np.bool_], atol: Vector) -> None:
+    def _refuse_pole(self, solver: Any, origin: float, signs: NDArray[np.bool_], atol: Array) -> None:
         """Stop where a divisor crosses zero, unless the rates stay bounded there."""
         reached, y = self._locate(self.divisors, solver, origin, signs)
         jump = np.abs(self._at(self.field, origin + reached, y)) * RESOLUTION * (abs(origin) + reached)
@@ -229,7 +227,7 @@ class _Integration:
         fastest = np.abs(np.diag(self._jacobian(self.t, self.y))).max()
         return float(1 / max(fastest, 1 / (self.times[-1] - self.times[0])))
 
-    def _tolerances(self) -> Vector:
+    def _tolerances(self) -> Array:
         """Absolute tolerances: the rounding noise of each state where that exceeds its relative tolerance."""
         size, scale = np.abs(self.y), self._time_scale()
         coupling = np.abs(self._jacobian(self.t, self.y))
@@ -253,7 +251,7 @@ class _Integration:
             atol = np.where(heirs, inherited, atol)
         return np.maximum(atol, _LEAST_ATOL)
 
-    def _outdated(self, atol: Vector) -> bool:
+    def _outdated(self, atol: Array) -> bool:
         relative = self.rtol * np.abs(self.y)
         ratio = (relative + atol) / (relative + self._tolerances())
         return bool(((ratio > 10) | (ratio < 0.01)).any())
@@ -276,5 +274,5 @@ def _only(function: Generated, index: int) -> Generated:
     return lambda t, y, p: [function(t, y, p)[index]]
 
 
-def _finite(values: Vector) -> Vector:
+def _finite(values: Array) -> Array:
     return np.where(np.isfinite(values), values, 0)

@@ -15,8 +15,8 @@ import sympy as sp
 
 from episym.algebra import budget, matrices
 from episym.errors import UndecidedError
-from episym.numerics.codegen import VectorField, derivative, positional, shared_system
-from episym.numerics.integrators.backends import Array, Options, integrate
+from episym.numerics.codegen import Array, VectorField, derivative, positional, shared_system
+from episym.numerics.integrators.backends import Options, integrate
 from episym.numerics.newton import newton, own_sizes
 from episym.status import Reason
 

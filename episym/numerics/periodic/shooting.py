@@ -13,8 +13,8 @@ import sympy as sp
 
 from episym.algebra import budget
 from episym.errors import SimulationError
-from episym.numerics.codegen import VectorField, positional, shared_system
-from episym.numerics.integrators.backends import Array, Options, integrate
+from episym.numerics.codegen import Array, VectorField, positional, shared_system
+from episym.numerics.integrators.backends import Options, integrate
 
 _FINE = Options(1e-12, 20_000)
 _ITERATIONS = 30

@@ -17,8 +17,7 @@ from episym.algebra.fraction import ZERO, Frac, product, total
 from episym.algebra.ring import Ring
 from episym.errors import UndecidedError
 from episym.status import Reason
-
-_BITS = 512
+from episym.structure.solving.enclosures import BITS
 
 
 @dataclass(frozen=True)
@@ -175,7 +174,7 @@ def _viable(equations: tuple[Frac, ...], value: Frac, free: Sequence[int]) -> It
 
     for factor, _ in reduce(lambda a, b: a.gcd(b), polys).factor()[1]:
         above, below = top % factor, bottom % factor
-        with balls.precision(_BITS):
+        with balls.precision(BITS):
             roots = [root for root in balls.real_roots(factor) if not root <= 0]
             possible = any(not arb_poly(top)(root) * arb_poly(bottom)(root) < 0 for root in roots)
         if possible and not above.is_zero() and not below.is_zero():
