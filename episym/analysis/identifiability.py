@@ -15,10 +15,11 @@ import sympy as sp
 from flint import fmpq
 
 from episym.algebra import budget, matrices, series
-from episym.algebra.convert import to_frac
+from episym.algebra.convert import rational, to_frac
 from episym.algebra.ring import Ring
 from episym.errors import InputError, UndecidedError
 from episym.model.arguments import DEFAULT_BUDGET, public
+from episym.model.draft import several
 from episym.model.model import Internals, Model
 from episym.model.names import suggestion
 from episym.model.result import Result
@@ -137,7 +138,7 @@ class _Experiment:
             rates = dict.fromkeys(self.unknowns, sp.S.Zero)
             for (p, rate), w in zip(moves, weights, strict=True):
                 if p in rates:
-                    rates[p] += rate * sp.Rational(int(w.p), int(w.q))
+                    rates[p] += rate * rational(w)
             found.append(rates)
         return found
 
@@ -244,8 +245,7 @@ def _decide(model: Model, outputs: tuple[sp.Expr, ...], free: tuple[sp.Expr, ...
 
 def _read(model: Model, given: Any, where: str, known: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
     items = given.values() if isinstance(given, Mapping) else given
-    single = isinstance(items, str) or not isinstance(items, Iterable)
-    found = tuple(dict.fromkeys(model.read(item, where=where) for item in ([items] if single else items)))
+    found = tuple(dict.fromkeys(model.read(item, where=where) for item in several(items)))
     if not found:
         raise InputError(f"{where} is empty. Give at least one name of the model.")
     for stray in sorted(set().union(*(e.free_symbols for e in found)) - {*known}, key=str):

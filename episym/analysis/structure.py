@@ -11,6 +11,7 @@ from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.model.result import Result
+from episym.status import Reason
 from episym.structure import disease_free
 from episym.structure.context import relation
 from episym.structure.study import Study, study
@@ -33,6 +34,12 @@ class DiseaseFree(Result):
     nonzero states), stable (of those, the one that is stable without disease), or none."""
     conditions: tuple[Relation, ...] = ()
     """What the parameters must satisfy for it to exist."""
+
+
+def require_explicit_and_autonomous(current: Study) -> None:
+    if current.model.functions:
+        raise UndecidedError(Reason.FUNCTIONS, "this needs a formula for each unspecified function")
+    current.system.require_autonomous()
 
 
 def laws_of(current: Study) -> tuple[sp.Expr, ...]:

@@ -19,7 +19,7 @@ from episym.fitting.results import Fit, observations
 from episym.formats.cases.reading import read_cases
 from episym.formats.cases.series import Cases, Time
 from episym.model.arguments import checked_budget
-from episym.model.draft import Draft
+from episym.model.draft import Draft, several
 from episym.model.events import Event, in_order
 from episym.model.model import Internals, Model
 from episym.numerics.batches.experiment import prepare
@@ -88,7 +88,7 @@ def _sets_rates(model: Model, name: str, rates: list[str]) -> bool:
 
 def _periods(whole: Cases, start: Time | None, end: Time | None, breaks: Any) -> list[Cases]:
     cases = whole.between(start, end)
-    given = [breaks] if isinstance(breaks, str) or not isinstance(breaks, Iterable) else list(breaks)
+    given = several(breaks)
     if not given:
         raise InputError("breaks is empty. Give the dates or times at which the parameters change.")
     offset = whole.time_of(cases.origin)

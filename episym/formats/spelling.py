@@ -37,10 +37,10 @@ def identifiers(names: Iterable[str], is_allowed: Callable[[str], bool]) -> dict
     return chosen
 
 
-def short_decimal(number: sp.Expr) -> Decimal | None:
-    """`number` as a decimal of at most 15 digits, which survives a passage through a double; None if it is not one."""
+def short_decimal(number: sp.Expr, digits: int = 15) -> Decimal | None:
+    """`number` as a decimal of at most `digits` digits, or None. With 15, it survives a passage through a double."""
     if not number.is_Rational:
         return None
-    with localcontext(prec=15):
+    with localcontext(prec=digits):
         decimal = (Decimal(number.p) / Decimal(number.q)).normalize()
     return decimal if decimal.as_integer_ratio() == (number.p, number.q) and abs(decimal.adjusted()) < 300 else None

@@ -3,11 +3,11 @@
 import json
 import re
 from collections.abc import Iterable, Mapping
-from decimal import Decimal, localcontext
 from typing import Any
 
 import sympy as sp
 
+from episym.formats.spelling import short_decimal
 from episym.model.events import Event
 from episym.model.model import Internals, Model
 from episym.model.text import to_text
@@ -68,9 +68,6 @@ def _value(expr: sp.Expr) -> str:
     """A TOML number where that is exact, and otherwise an expression in quotes."""
     if expr.is_Integer and abs(expr) < 2**63:
         return str(expr)
-    if expr.is_Rational:
-        with localcontext(prec=20):
-            decimal = (Decimal(expr.p) / Decimal(expr.q)).normalize()
-        if decimal.as_integer_ratio() == (expr.p, expr.q) and abs(decimal.adjusted()) < 300:
-            return f"{decimal:e}" if expr.is_Integer else str(decimal).lower()
+    if (decimal := short_decimal(expr, 20)) is not None:
+        return f"{decimal:e}" if expr.is_Integer else str(decimal).lower()
     return _string(to_text(expr))

@@ -24,7 +24,7 @@ from episym.model.functions import Unspecified
 from episym.model.names import quote
 from episym.model.relation import Relation, default_positivity
 from episym.model.resolution import expand, expand_relation, require_differentiable, resolve
-from episym.model.symbols import ARGUMENT, TIME, SymbolTable, build_table
+from episym.model.symbols import ARGUMENT, TIME, SymbolTable, build_table, symbols_of
 from episym.model.text import to_text
 from episym.model.values import is_false, listing, require_real, settle
 
@@ -238,7 +238,7 @@ class _Declaration:
             with at("events", index):
                 table = {self.reader.name(key, ""): self.reader.expression(value, "") for key, value in changes}
                 events.append(Event(self.reader.expression(time, ""), FrozenMap(table)))
-        known = {*states, *used, *_symbols(*(event.changes.values() for event in events))} - {*expansions, TIME}
+        known = {*states, *used, *symbols_of(*(event.changes.values() for event in events))} - {*expansions, TIME}
         changing = {*states, TIME, *(name for event in events for name in event.changes)}
         for index, event in enumerate(events):
             with at("events", index):
@@ -281,17 +281,17 @@ class _Declaration:
         if "initial" in self.inherited:
             initial = {state: expr for state, expr in initial.items() if state in equations}
 
-        used = _symbols(
+        used = symbols_of(
             *(equations.values(), definitions.values(), (flow.rate for flow in flows), (a[0] for a in assumed)),
             *((disease_free or {}).values(), initial.values(), [] if period is None else [period]),
         )
-        used |= _symbols(*functions.values()) - {ARGUMENT}
+        used |= symbols_of(*functions.values()) - {ARGUMENT}
         events = self.events(equations, expansions, used)
-        used |= _symbols(*((event.time, *event.changes.values()) for event in events))
+        used |= symbols_of(*((event.time, *event.changes.values()) for event in events))
         variables = {*equations, *definitions, TIME}
         if "values" in self.inherited:
             values = _still_relevant(values, used - variables)
-        used |= _symbols(values.values()) & values.keys()  # as R in beta = "R*gamma", R = 2
+        used |= symbols_of(values.values()) & values.keys()  # as R in beta = "R*gamma", R = 2
         parameters = tuple(sorted(used - variables, key=lambda p: p.name))
         refuse_lookalikes([*variables, *parameters], self.reader.functions)
         check_new_infections(new_infections, equations if infected is None else infected, {*variables, *parameters})
@@ -323,14 +323,10 @@ class _Declaration:
         return structure, settle(structure, values, initial)
 
 
-def _symbols(*groups: Iterable[Any]) -> set[sp.Symbol]:
-    return {symbol for group in groups for item in group for symbol in item.free_symbols}
-
-
 def _still_relevant(values: Mapping[sp.Symbol, sp.Expr], parameters: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
     """The values of `parameters`, and of the names in terms of which those are written."""
     kept = set(parameters)
-    while more := (_symbols(expr for key, expr in values.items() if key in kept) & values.keys()) - kept:
+    while more := (symbols_of(expr for key, expr in values.items() if key in kept) & values.keys()) - kept:
         kept |= more
     return {key: expr for key, expr in values.items() if key in kept}
 

@@ -11,7 +11,7 @@ from episym.model.error_places import DeclarationError
 from episym.model.flows import Flow, balance
 from episym.model.model import Internals, Model
 from episym.model.relation import Relation
-from episym.model.symbols import ARGUMENT, convert
+from episym.model.symbols import ARGUMENT, convert, symbols_of
 
 MOST_COPIES = 200
 
@@ -25,10 +25,6 @@ def count(n: Any, what: str) -> int:
 def several(items: Any) -> list[Any]:
     """A list, where one item alone stands for a list of one."""
     return list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
-
-
-def symbols_of(*groups: Iterable[Any]) -> set[sp.Symbol]:
-    return {symbol for group in groups for item in group for symbol in item.free_symbols}
 
 
 class Draft:

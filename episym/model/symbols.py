@@ -71,6 +71,10 @@ class SymbolTable:
         return expr.replace(lambda e: isinstance(e, Unspecified) and e.base_name in classes, restore)
 
 
+def symbols_of(*groups: Iterable[Any]) -> set[sp.Symbol]:
+    return {symbol for group in groups for item in group for symbol in item.free_symbols}
+
+
 def evaluate_primes(expr: sp.Basic) -> sp.Basic:
     """Rewrite SymPy's `Derivative(f(x), x)`, and a `Subs` of it, with f'."""
 

@@ -1,7 +1,5 @@
 """Solutions of a model over time. This module checks the input and holds the result; a back end integrates."""
 
-import csv
-import io
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -13,7 +11,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from episym.errors import InputError
-from episym.files import write_atomic
+from episym.files import write_rows
 from episym.model.model import Model
 from episym.model.names import suggestion
 from episym.numerics.batches.experiment import Batch, Experiment, prepare
@@ -95,14 +93,7 @@ class Simulation:
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The table with the header `t` and the states, also written to `path` if one is given."""
-        stream = io.StringIO()
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(["t", *self.states])
-        writer.writerows(np.column_stack([self.t, self.y.T]).tolist())
-        text = stream.getvalue()
-        if path is not None:
-            write_atomic(path, text)
-        return text
+        return write_rows([["t", *self.states], *np.column_stack([self.t, self.y.T]).tolist()], path)
 
     def __repr__(self) -> str:
         final = ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.states, self.y[:, -1], strict=True))

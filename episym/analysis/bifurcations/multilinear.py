@@ -6,9 +6,9 @@ from typing import Any
 from episym.algebra import budget, matrices
 from episym.algebra.fraction import ONE, ZERO, Frac
 from episym.algebra.ring import Ring
-from episym.errors import InputError, UndecidedError
+from episym.analysis.structure import require_explicit_and_autonomous
+from episym.errors import InputError
 from episym.model.names import suggestion
-from episym.status import Reason
 from episym.structure.study import Study
 
 
@@ -56,9 +56,7 @@ def parameter_slot(current: Study, parameter: Any) -> int:
     if str(parameter) not in known:
         hint = suggestion(str(parameter), known, kind="parameters")
         raise InputError(f"The model has no parameter {parameter}. {hint}")
-    if current.model.functions:
-        raise UndecidedError(Reason.FUNCTIONS, "this needs a formula for each unspecified function")
-    current.system.require_autonomous()
+    require_explicit_and_autonomous(current)
     return current.ring.slot(str(parameter))
 
 

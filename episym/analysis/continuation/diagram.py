@@ -1,7 +1,5 @@
 """Bifurcation diagrams: the equilibria along one parameter. The results are numerical, not proved."""
 
-import csv
-import io
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +10,7 @@ import sympy as sp
 
 from episym.algebra import budget as limits
 from episym.analysis.continuation.parameter_family import ParameterFamily, read_span
-from episym.files import write_atomic
+from episym.files import write_rows
 from episym.model.arguments import checked_budget, with_values
 from episym.model.model import Model
 from episym.model.result import Result
@@ -75,16 +73,12 @@ class BifurcationDiagram(Result):
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """One row for each point of each branch, also written to `path` if one is given."""
-        stream = io.StringIO()
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(["branch", *map(str, self.model.to_plain((self.parameter, *self.states))), "stable", "R0"])
+        names = map(str, self.model.to_plain((self.parameter, *self.states)))
+        table: list[list[Any]] = [["branch", *names, "stable", "R0"]]
         for number, branch in enumerate(self.branches, 1):
             rows = np.column_stack([branch.parameter, *branch.states.values()]).tolist()
-            for k, row in enumerate(rows):
-                writer.writerow([number, *row, int(branch.stable[k]), _finite(branch.r0, k)])
-        if path is not None:
-            write_atomic(path, stream.getvalue())
-        return stream.getvalue()
+            table += [[number, *row, int(branch.stable[k]), _finite(branch.r0, k)] for k, row in enumerate(rows)]
+        return write_rows(table, path)
 
 
 def _finite(values: Array | None, index: int) -> float | None:

@@ -19,7 +19,7 @@ from episym.analysis.continuation.diagram import kind_of
 from episym.analysis.continuation.parameter_family import ParameterFamily, read_span
 from episym.errors import InputError
 from episym.files import write_atomic
-from episym.model.arguments import checked_budget, with_values
+from episym.model.arguments import checked_budget, checked_count, with_values
 from episym.model.model import Model
 from episym.model.result import Result
 from episym.numerics.codegen import Array
@@ -132,8 +132,7 @@ def regimes(
     spans = [read_span(model, *item) for item in ranges.items()] if isinstance(ranges, Mapping) else []
     if len(spans) != 2 or spans[0].symbol == spans[1].symbol:
         raise InputError('A map needs two different parameters with their ranges, such as {"a": (0, 5), "b": (1, 2)}.')
-    if not isinstance(rows, int) or not 2 <= rows <= _MAX_ROWS:
-        raise InputError(f"rows is {rows!r}. Give a whole number from 2 to {_MAX_ROWS}.")
+    rows = checked_count("rows", rows, 2, _MAX_ROWS)
     x, y = (span.at((np.arange(n) + 0.5) / n) for span, n in zip(spans, (_COLUMNS_PER_ROW * rows, rows), strict=True))
     counts, points = np.full((len(y), len(x), 4), -1), []
     with limits.whole(checked_budget(budget)):

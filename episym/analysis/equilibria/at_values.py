@@ -13,6 +13,7 @@ from episym.algebra.convert import rational
 from episym.algebra.fraction import ONE, ZERO, Frac
 from episym.algebra.ring import Ring
 from episym.analysis.equilibria.results import Equilibria, Equilibrium
+from episym.analysis.structure import require_explicit_and_autonomous
 from episym.errors import BudgetError, InputError, UndecidedError
 from episym.kernel import signs
 from episym.kernel.region import Fact, Region
@@ -264,9 +265,7 @@ def _type(values: Sequence[complex]) -> str:
 
 
 def find_equilibria(current: Study) -> Equilibria:
-    if current.model.functions:
-        raise UndecidedError(Reason.FUNCTIONS, "this needs a formula for each unspecified function")
-    current.system.require_autonomous()
+    require_explicit_and_autonomous(current)
     values = current.model.require_values()
     with balls.precision(BITS):
         census = _Census(current)

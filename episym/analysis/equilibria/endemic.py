@@ -12,6 +12,7 @@ from episym.algebra.fraction import Frac, product, total
 from episym.analysis.equilibria.counting import Case, point_cases, root_cases, with_exceptions
 from episym.analysis.equilibria.notation import Abbreviations
 from episym.analysis.equilibria.results import EndemicEquilibria, Family
+from episym.analysis.structure import require_explicit_and_autonomous
 from episym.errors import BudgetError, UndecidedError
 from episym.kernel.rounded import independent
 from episym.model.arguments import DEFAULT_BUDGET, public
@@ -215,9 +216,7 @@ def _parts(family: Family) -> Iterator[sp.Expr | Relation]:
 
 
 def find_endemic(current: Study) -> EndemicEquilibria:
-    if current.model.functions:
-        raise UndecidedError(Reason.FUNCTIONS, "this needs a formula for each unspecified function")
-    current.system.require_autonomous()
+    require_explicit_and_autonomous(current)
     if not current.infected:
         raise UndecidedError(
             Reason.NO_INFECTED, "the model has no infected state. If it should, list them in `infected`"

@@ -12,7 +12,8 @@ from episym.analysis.misprints.fluxes import Fluxes
 from episym.analysis.misprints.names import misread_names
 from episym.analysis.misprints.outflows import lasting_outflows
 from episym.analysis.misprints.terms import Ledger
-from episym.errors import BudgetError, InputError
+from episym.errors import BudgetError
+from episym.model.arguments import require_model
 from episym.model.model import Model
 from episym.model.result import Result
 
@@ -56,8 +57,7 @@ def misprints(model: Model) -> tuple[Misprint, ...]:
         >>> [(found.kind, found.terms) for found in episym.misprints(model)]
         [('flux', (-I*S*beta, I*S*b))]
     """
-    if not isinstance(model, Model):
-        raise InputError(f"misprints needs a Model, not {type(model).__name__}. Use episym.load or episym.Model.")
+    require_model("misprints", model)
     found: list[Misprint] = []
     named: set[tuple[sp.Expr, sp.Expr]] = set()
     with suppress(BudgetError, RecursionError), budget.apart(_SECONDS):

@@ -9,7 +9,6 @@ import sympy as sp
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac, product, total
 from episym.algebra.matrices import Matrix
-from episym.algebra.ring import Atom
 from episym.errors import InputError, UndecidedError
 from episym.kernel.radius import largest_root
 from episym.model.model import Model
@@ -95,17 +94,13 @@ class Formula:
         routes = self._routes(rows)
         if routes and total(route.share for route in routes) == value:
             return self._sum(value, routes)
-        if len(block) == 2 and spectrum[0] and any(self._is_radical(slot) for slot in value.slots):
+        if len(block) == 2 and spectrum[0] and any(self.ring.kind(slot) == "radical" for slot in value.slots):
             return self._quadratic(block)
         slot = min(value.slots, default=0)
-        if value == Frac.variable(slot) and self._is_radical(slot):
+        if value == Frac.variable(slot) and self.ring.kind(slot) == "radical":
             atom = self.ring.atoms[slot]
             return self._factored(atom.args[0]) ** sp.Rational(1, atom.index)
         return self._factored(value)
-
-    def _is_radical(self, slot: int) -> bool:
-        meaning = self.ring.meanings[slot]
-        return isinstance(meaning, Atom) and meaning.kind == "radical"
 
     def _routes(self, rows: list[int]) -> list[Route]:
         """The terms of the trace of F V^-1, which is R0 where that matrix has rank one."""

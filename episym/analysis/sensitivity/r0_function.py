@@ -13,6 +13,7 @@ from episym.algebra.fraction import Frac
 from episym.analysis.r0.evaluation import r0_value
 from episym.analysis.r0.formula import Formula
 from episym.claims.decide import holds
+from episym.claims.verdicts import undecided
 from episym.errors import UndecidedError
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import MASKS, POSITIVE
@@ -21,7 +22,7 @@ from episym.model.relation import Relation
 from episym.model.text import to_text
 from episym.prover.verdict import Verdict
 from episym.prover.witnesses.search import PointSearch
-from episym.status import Reason, Status
+from episym.status import Reason
 from episym.structure.context import relation
 from episym.structure.study import Study
 
@@ -121,8 +122,7 @@ class R0Function:
             return holds(self.study, statement.format(R0=name), given)
         except UndecidedError as error:
             value = statement.format(R0=name)
-            claim = {"id": value, "kind": "holds", "value": value, "given": list(given)}
-            return Verdict(value, "holds", Status.UNDECIDED, claim, reason=error.reason, message=str(error))
+            return undecided({"id": value, "kind": "holds", "value": value, "given": list(given)}, error)
 
     @cached_property
     def _search(self) -> PointSearch:

@@ -9,10 +9,11 @@ import sympy as sp
 from episym.analysis.structure import infected_states
 from episym.errors import InputError
 from episym.model.consistency import require_state
-from episym.model.draft import Draft, count, several, symbols_of
+from episym.model.draft import Draft, count, several
 from episym.model.flow_inference import flows_of
 from episym.model.flows import Flow, balance, split_flow
 from episym.model.model import Model
+from episym.model.symbols import symbols_of
 
 Matrix = list[list[sp.Expr]]
 Copy = dict[sp.Expr, sp.Expr]

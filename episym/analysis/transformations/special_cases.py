@@ -15,12 +15,12 @@ from episym.kernel.system import System
 from episym.model.arguments import DEFAULT_BUDGET, checked_budget
 from episym.model.consistency import require_state
 from episym.model.declaration import pairs
-from episym.model.draft import Draft, symbols_of
+from episym.model.draft import Draft
 from episym.model.functions import Unspecified, unspecified
 from episym.model.model import Internals, Model
 from episym.model.relation import Relation, default_positivity
 from episym.model.resolution import expand, expand_relation
-from episym.model.symbols import ARGUMENT, TIME
+from episym.model.symbols import ARGUMENT, TIME, symbols_of
 from episym.model.text import to_text
 from episym.model.values import is_false, listing
 from episym.status import Reason

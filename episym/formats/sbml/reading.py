@@ -14,12 +14,11 @@ from episym.formats.sbml.events import Timed, refuse_races, timed, title
 from episym.formats.sbml.library import SbmlError, open_document
 from episym.formats.sbml.mathml import MathmlTranslator, number, quantity
 from episym.model.arithmetic import Refusal, substitute
-from episym.model.draft import symbols_of
 from episym.model.model import Model
 from episym.model.names import RESERVED, suggestion
 from episym.model.relation import Relation
 from episym.model.resolution import expand, resolve
-from episym.model.symbols import TIME
+from episym.model.symbols import TIME, symbols_of
 
 Table = dict[sp.Symbol, sp.Expr]
 

@@ -6,7 +6,6 @@ terms are held below the tolerance relative to that state, however small it is.
 
 from __future__ import annotations
 
-import ctypes
 from enum import IntEnum
 from functools import cache
 from typing import Any
@@ -212,6 +211,4 @@ class _Driver:
 @cache
 def driver(order: int, lanes: int) -> tuple[Any, Machine]:
     """A function with the arguments above, which releases the interpreter's lock, and the code that it runs."""
-    machine = _Driver(order, lanes).code.compile()
-    kinds = {ADDRESS: ctypes.c_void_p, WHOLE: ctypes.c_int64, REAL: ctypes.c_double}
-    return ctypes.CFUNCTYPE(None, *(kinds[kind] for kind in _ARGUMENTS.values()))(machine.address), machine
+    return _Driver(order, lanes).code.for_python()

@@ -6,6 +6,7 @@ this keeps the compilation of a model to a few hundredths of a second.
 
 from __future__ import annotations
 
+import ctypes
 import struct
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -208,6 +209,11 @@ class Routine:
                 lines[index] = f"br label %{label}\n{label}:\n{lines[index]}"
         return Machine("\n".join([*sorted(self._declared), header, *lines, "ret void", "}"]), quick=quick)
 
+    def for_python(self) -> tuple[Any, Machine]:
+        """The compiled function, and the code that must be kept alive while it is in use."""
+        machine, kinds = self.compile(), {ADDRESS: ctypes.c_void_p, WHOLE: ctypes.c_int64, REAL: ctypes.c_double}
+        return ctypes.CFUNCTYPE(None, *(kinds[argument.kind] for argument in self.arguments))(machine.address), machine
+
 
 @cache
 def _llvm() -> Any:
@@ -235,7 +241,7 @@ def _check() -> bool:
 class Machine:
     """Machine code, which lives as long as this object does."""
 
-    def __init__(self, text: str, *, quick: bool = False) -> None:
+    def __init__(self, text: str, *, quick: bool) -> None:
         llvm = _llvm()
         with _COMPILING:
             features = llvm.get_host_cpu_features().flatten()

@@ -9,7 +9,6 @@ large one. A pivot that is not positive refuses the step, which might otherwise 
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -195,6 +194,4 @@ class _Stepper:
 @cache
 def stepper() -> tuple[Any, Machine]:
     """A function with the arguments above, which releases the interpreter's lock, and the code that it runs."""
-    machine = _Stepper().code.compile()
-    kinds = {ADDRESS: ctypes.c_void_p, WHOLE: ctypes.c_int64, REAL: ctypes.c_double}
-    return ctypes.CFUNCTYPE(None, *(kinds[kind] for kind in _ARGUMENTS.values()))(machine.address), machine
+    return _Stepper().code.for_python()
