@@ -131,7 +131,7 @@ def growth_rate(model: Model, *, budget: float = DEFAULT_BUDGET) -> GrowthRate:
         sp.Add(*(current.expr(c) * z ** (len(block) - k) for k, c in enumerate([ONE, *matrices.charpoly(block)])))
         for block in blocks
     )
-    shown = sp.ImmutableMatrix(current.matrix(matrix))
+    shown = current.matrix(matrix)
     entries, value = [_number(model, entry) for entry in shown], None
     point = [_number(model, current.expr(x)) for x in current.threshold.point] if infected else []
     if None not in entries and all(x is None or x >= 0 for x in point):

@@ -1,6 +1,6 @@
 """The checked contents of a model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import sympy as sp
 
@@ -16,10 +16,10 @@ Table = FrozenMap[sp.Expr, sp.Expr]
 class Numbers:
     """Values and the initial state: as written, so that they can follow an override, and resolved."""
 
-    written_values: Table = field(default_factory=FrozenMap)
-    written_initial: Table = field(default_factory=FrozenMap)
-    values: Table = field(default_factory=FrozenMap)
-    initial: Table = field(default_factory=FrozenMap)
+    written_values: Table
+    written_initial: Table
+    values: Table
+    initial: Table
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,10 @@ class Cases:
         if not rows.size:
             asked = " ".join(f"{word} {when}" for word, when in (("from", start), ("to", end)) if when is not None)
             raise InputError(f"There is no row {asked}. The data run from {self.label(0)} to {self.label(-1)}.")
-        return self._at(rows, {name: values[rows] for name, values in self.series.items()})
+        series = {name: values[rows] for name, values in self.series.items()}
+        dates = tuple(self.dates[row] for row in rows) if self.dates else None
+        origin = dates[0] if dates else float(self._zero + self.t[rows[0]])
+        return replace(self, t=self.t[rows] - self.t[rows[0]], origin=origin, dates=dates, series=series)
 
     def new_counts(self, name: str) -> Floats:
         """The increase of a cumulative series since the previous row. The first is unknown, so NaN."""
@@ -155,11 +158,6 @@ class Cases:
     @property
     def _zero(self) -> float:
         return self.origin.toordinal() if isinstance(self.origin, dt.date) else self.origin
-
-    def _at(self, rows: NDArray[np.intp], series: Mapping[str, Floats]) -> "Cases":
-        dates = tuple(self.dates[row] for row in rows) if self.dates else None
-        origin = dates[0] if dates else float(self._zero + self.t[rows[0]])
-        return replace(self, t=self.t[rows] - self.t[rows[0]], origin=origin, dates=dates, series=series)
 
 
 def accumulated(cases: Cases) -> Cases:

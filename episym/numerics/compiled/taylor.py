@@ -18,7 +18,7 @@ _SAFETY = 0.5  # the share of the tolerance that a step's last term may use
 class Taylor:
     def __init__(self, system: VectorField, order: int, lanes: int) -> None:
         jet = Jet(system, order, lanes)
-        self.lanes, self._machine = lanes, jet.code.compile()
+        self._machine = jet.code.compile()
         # Two threads may each compile a driver, and the cache keeps only one alive.
         self._drive, self._driver_machine = driver(order, lanes)
         self._sizes = len(system.y), len(jet.guards), len(system.p)

@@ -6,7 +6,7 @@ import numpy as np
 
 from episym.algebra import budget
 from episym.numerics.codegen import Array
-from episym.numerics.continuation.curve import EquilibriumCurves, Mask, growth, rotates, support
+from episym.numerics.continuation.curve import EquilibriumCurves, growth, rotates, support
 from episym.numerics.continuation.special_points import Arc, Special, crossings, interpolate, is_resolved, root
 
 MAX_STEPS = 4000
@@ -149,8 +149,7 @@ class _Walk:
 def follow(curves: EquilibriumCurves, seed: Array, side: int, ceiling: float) -> Path:
     """The branch through `seed` in one direction, while it is nonnegative, in range and below `ceiling`."""
     walk, scale = _Walk(curves, seed), curves.scale(seed)
-    free: Mask = walk.free
-    tangent = curves.tangent(seed, scale, free, np.eye(len(seed))[-1])
+    tangent = curves.tangent(seed, scale, walk.free, np.eye(len(seed))[-1])
     if tangent is None:
         walk.path.end = "stalled"
         return walk.path

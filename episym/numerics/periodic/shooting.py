@@ -36,12 +36,12 @@ class Loop:
 
 
 @lru_cache(maxsize=32)
-def _variational(system: VectorField) -> tuple[VectorField, VectorField]:
-    """The system with one tangent vector for each state, and that which lists its rates and their Jacobian."""
+def _variational(system: VectorField) -> VectorField:
+    """The system with one tangent vector for each state."""
     n = len(system.y)
     jacobian = sp.Matrix(n, n, system.jacobian)
     tangents = jacobian * sp.Matrix(n, n, positional("y", n + n * n)[n:])
-    return shared_system((*system.field, *tangents), len(system.p)), VectorField(tuple(jacobian), system.y, system.p)
+    return shared_system((*system.field, *tangents), len(system.p))
 
 
 def _inverse(matrix: Array) -> tuple[Callable[[Array], Array], float]:
@@ -71,8 +71,8 @@ class Shooting:
     ) -> None:
         self.system, self.p, self.laws, self.levels, self.anchor = system, p, laws, levels, anchor
         self.positive = np.isin(np.arange(len(system.y)), positive)
-        self._tangent, slopes = _variational(system)
-        self._rates, self._slopes = system.compile(system.field), system.compile(slopes.field)
+        self._tangent = _variational(system)
+        self._rates, self._slopes = system.compile(system.field), system.compile(system.jacobian)
 
     def rates(self, t: float, x: Array) -> Array:
         return np.array(self._rates(np.float64(t), x, self.p), dtype=float)
