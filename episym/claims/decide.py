@@ -32,6 +32,8 @@ class Question:
     def attempts(self) -> Iterator[Attempt]:
         answer = self.answer
         for wording, found in self._ways:
+            if found is answer and answer.status == Status.PROVED:
+                return
             if answer.status == Status.UNDECIDED or (answer.status == Status.PROVED and wording.stronger):
                 yield from found.attempts(wording)
 

@@ -11,7 +11,7 @@ from episym.algebra import budget
 from episym.claims import hints
 from episym.claims.methods.registry import plan
 from episym.claims.schedule import Attempt, Cost, in_turn, round_for
-from episym.claims.verdicts import present
+from episym.claims.verdicts import present, unfinished
 from episym.errors import CertificateError, UndecidedError
 from episym.kernel.claim import side_of_one
 from episym.kernel.kinds.table import KINDS
@@ -66,7 +66,7 @@ class Inquiry:
     def verdict(self) -> Verdict:
         if self._verdict is None or self._verdict[0] is not self.ruling:
             self._verdict = self.ruling, present(self.context, self.claim, self.ruling)
-        return self._verdict[1]
+        return unfinished(self._verdict[1]) if self.may_be_proved else self._verdict[1]
 
     @property
     def may_be_proved(self) -> bool:

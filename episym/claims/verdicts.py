@@ -66,6 +66,13 @@ def why(error: UndecidedError) -> dict[str, Any]:
     return {"reason": error.reason, "message": str(error)}
 
 
+def unfinished(verdict: Verdict) -> Verdict:
+    """A verdict on which the budget left a search unmade. A lesser search that failed is then not the reason."""
+    if verdict.reason != Reason.UNPROVED:
+        return verdict
+    return replace(verdict, **why(BudgetError(Reason.TIME, "no proof was found within the budget")))
+
+
 def undecided(claim: Mapping[str, Any], error: UndecidedError) -> Verdict:
     """The verdict on a claim that could not even be stated."""
     return Verdict(claim["id"], claim["kind"], Status.UNDECIDED, claim, **why(error))

@@ -153,7 +153,7 @@ class Decision:
 
     def require_hypotheses(self) -> None:
         if self.region.empty:
-            raise _CONTRADICTION
+            raise _contradiction()
 
     def refute(self, effort: int | None) -> Ruling | None:
         """A confirmed refutation, if one is found. Without an `effort`, only earlier witnesses are tried."""
@@ -234,7 +234,7 @@ class Decision:
         if values is None:
             empty = self.prover.prove(self.region, EMPTY, range(2)) is not None
             raise (
-                _CONTRADICTION
+                _contradiction()
                 if empty
                 else UndecidedError(Reason.VACUOUS, "no point that meets the hypotheses was found")
             )
@@ -292,4 +292,5 @@ def glossary(codec: Codec, content: Mapping[str, Any], declared: set[str]) -> di
     }
 
 
-_CONTRADICTION = UndecidedError(Reason.CONTRADICTION, "the hypotheses contradict each other, so they prove nothing")
+def _contradiction() -> UndecidedError:
+    return UndecidedError(Reason.CONTRADICTION, "the hypotheses contradict each other, so they prove nothing")

@@ -43,5 +43,5 @@ def regions(study: Study) -> Iterator[list[Frac]]:
     if walls := implied_compartments(study):
         yield walls
     room = total(study.threshold.point) - total(study.system.x)
-    if not study.threshold.free and [room] != walls:
+    if any(study.threshold.point) and not study.threshold.free and [room] != walls:
         yield [room]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from episym.algebra import budget
 from episym.analysis.r0.next_generation import beyond_threshold, is_marginal
@@ -13,6 +13,7 @@ from episym.claims import schedule
 from episym.claims.decide import Question
 from episym.claims.inquiry import Inquiry, Wording
 from episym.claims.schedule import Attempt, Cost
+from episym.claims.verdicts import unfinished
 from episym.errors import BudgetError, UndecidedError
 from episym.model.relation import Relation
 from episym.prover.verdict import Verdict
@@ -20,6 +21,7 @@ from episym.status import Reason, Status
 from episym.structure.study import Study
 from episym.theorems.explain import explain
 
+T = TypeVar("T")
 Test = Callable[["Chapter"], object]
 
 
@@ -81,21 +83,31 @@ class Chapter:
         self.has_r0 = False  # whether the next-generation matrix is known
         self.found: dict[str, Any] = {}
         self.failures: dict[str, UndecidedError] = {}
-        self.beyond = cache(partial(beyond_threshold, study))  # the hypothesis R0 op 1, for an operator
+        self._facts: dict[str, Any] = {}
         self._asked: Collection[str] = ()
         self._parts: dict[str, tuple[list[Any], Attempt]] = {}
         self._explaining: dict[tuple[Inquiry, Status], Attempt] = {}
         self._explained: dict[tuple[Inquiry, Status], Verdict] = {}
 
-    @cached_property
+    @property
     def marginal(self) -> bool:
-        return is_marginal(self.study)
+        return self._fact("marginal", partial(is_marginal, self.study))
+
+    def beyond(self, op: str) -> list[str]:
+        """The hypothesis R0 `op` 1."""
+        return self._fact(op, partial(beyond_threshold, self.study, op))
+
+    def _fact(self, key: str, compute: Callable[[], T]) -> T:
+        """What was computed while the budget ran out is only a guess, and is not kept."""
+        stops = budget.stops()
+        found: T = self._facts[key] if key in self._facts else compute()
+        if budget.stops() == stops:
+            self._facts[key] = found
+        return found
 
     def run(self, ids: Iterable[str], *, asked: Collection[str] = ()) -> Chapter:
         """Work on those of these rows that arise, and on what they need. A row that is `asked` for always arises."""
-        self._asked, wanted = asked, {*ids}
-        while more := {need for id in wanted for need in self.rows[id].needs} - wanted:
-            wanted |= more
+        self._asked, wanted = asked, self._with_needs(ids)
         schedule.run([partial(self._attempts, row) for row in self.rows.values() if row.id in wanted])
         return self
 
@@ -133,7 +145,8 @@ class Chapter:
         answer = self.answer(id)
         assert answer is not None
         explained = self._explained.get((answer, answer.status))
-        return self._worded(answer.verdict if explained is None else explained)
+        verdict = self._worded(answer.verdict if explained is None else explained)
+        return unfinished(verdict) if any(map(self._is_open, self._with_needs(self.rows[id].needs))) else verdict
 
     def _worded(self, verdict: Verdict) -> Verdict:
         """With the assumed hypotheses among its own."""
@@ -151,6 +164,18 @@ class Chapter:
         if row.id in self.found or not self.arises(row.id):
             return None
         return self.failures.get(row.id) or BudgetError(Reason.TIME, "the time budget ran out")
+
+    def _with_needs(self, ids: Iterable[str]) -> set[str]:
+        found = {*ids}
+        while more := {need for id in found for need in self.rows[id].needs} - found:
+            found |= more
+        return found
+
+    def _is_open(self, id: str) -> bool:
+        """Whether more work on a row could still change what it gives to the rows that need it."""
+        if isinstance(row := self.rows[id], Theorem):
+            return self.arises(id) and self.is_searching(id)
+        return not all(attempt.finished for attempt in self._attempts(row))
 
     def _question(self, id: str) -> Question | None:
         row = self.rows[id]

@@ -64,7 +64,12 @@ def candidate_regions(chapter: Chapter) -> list[list[str]]:
 
 
 def region(chapter: Chapter, claim: Claim) -> list[Wording]:
-    return [Wording({**claim, "value": walls}, refute=False) for walls in chapter.found.get("regions", ())]
+    """A later candidate waits for the earlier ones, and gives way to them, so that the budget does not choose."""
+    found: list[Wording] = []
+    for walls in chapter.found.get("regions", ()):
+        waits = any(inquiry(chapter.study, earlier.claim).may_be_proved for earlier in found)
+        found.append(Wording({**claim, "value": walls}, False, stronger=True, cost=Cost.SPARE if waits else Cost.CHEAP))
+    return found
 
 
 def bounded(chapter: Chapter, claim: Claim) -> list[Wording]:

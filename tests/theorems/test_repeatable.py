@@ -102,3 +102,21 @@ def test_a_hypothesis_on_a_periodic_r0_is_read_as_a_relation(kind, given):
 def test_no_other_hypothesis_on_it_proves_stability(given):
     (verdict,) = episym.verify(SEASONAL, {"kind": "stable", "at": "disease-free", "given": given})
     assert (verdict.verdict, verdict.reason) == ("undecided", "periodic")
+
+
+SHARES = episym.Model({"E": "b*(1 - E - I - R)*I - (k + m)*E", "I": "k*E - (g + m)*I", "R": "g*I - m*R"})
+VACCINE = episym.Model({"S": "(1 - p)*a - b*S*I - m*S", "I": "b*S*I - g*I"})
+
+
+@pytest.mark.parametrize("seconds", [0.08, 0.12, 0.2, 0.3, 1])
+def test_the_budget_does_not_choose_the_region(seconds):
+    verdicts = episym.well_posedness(SHARES, budget=seconds)
+    regions = [v.statement["value"] for v in verdicts if v.id == "region"]
+    assert regions in ([], [["E + I + R <= 1"]]) and (regions or seconds < 1)
+    assert (verdicts[-1].reason or verdicts[-1].verdict) in ("time", "proved")
+
+
+@pytest.mark.parametrize("seconds", [0.1, 0.2, 0.3, 0.45, 2])
+def test_a_theorem_whose_hypothesis_was_not_found_in_time_says_so(seconds):
+    verdict = episym.analyze(VACCINE, budget=seconds).theorem("bounded")
+    assert (verdict.reason or verdict.verdict) in (("time", "proved") if seconds < 2 else ("proved",))
