@@ -13,8 +13,6 @@ from episym.theorems.verify import Verification
 
 HERE = Path(__file__).resolve().parent
 MARK = "<!-- rebuild.py writes everything below this line -->\n"
-# Far more than any claim needs, so that a verdict does not depend on the machine or on its load.
-BUDGET = 600.0
 
 
 def theses() -> list[Path]:
@@ -26,7 +24,7 @@ def claim_files(folder: Path) -> list[Path]:
 
 
 def verify(path: Path) -> Verification:
-    return episym.verify(path, budget=BUDGET)
+    return episym.verify(path)
 
 
 def _row(*cells: str) -> str:

@@ -11,7 +11,7 @@ from episym.fitting.observed import Observed, unused_name
 from episym.model.model import Internals, Model
 from episym.numerics.batches.experiment import prepare
 from episym.numerics.codegen import TIME, Array, VectorField, derivative, operations, positional
-from episym.numerics.compiled.driver import Status
+from episym.numerics.compiled.driver import RunStatus
 from episym.numerics.compiled.taylor import compiled, order_for
 from episym.numerics.integrators.backends import Options
 from episym.numerics.interventions import Schedule
@@ -156,7 +156,7 @@ class Curves:
                     return solution
             else:
                 out = np.empty((len(y), 1, len(times)))
-                if self._taylor.run(times, y, p, out, _RTOL, _QUICK_STEPS)[0, 0] == Status.DONE:
+                if self._taylor.run(times, y, p, out, _RTOL, _QUICK_STEPS)[0, 0] == RunStatus.DONE:
                     return out[:, 0]
             if not patient:
                 self.refused += 1

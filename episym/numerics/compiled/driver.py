@@ -23,7 +23,7 @@ _MOST_STALLS = 200
 _ULP = 2.3e-16
 
 
-class Status(IntEnum):
+class RunStatus(IntEnum):
     DONE = 0
     SLOW = 1  # too many steps: the problem is probably stiff
     STUCK = 2  # a coefficient is not finite, or time no longer advances
@@ -87,9 +87,9 @@ class _Driver:
         opening = (end - start) * (a["guards"] > 0).choose(_FIRST_GUARDED_STEP, _FIRST_STEP)
         t, unit = code.cell(start, REAL), code.cell(_larger(opening, abs(start) * (16 * _ULP)), REAL)
         filled, steps, stalls = (code.cell(0, WHOLE) for _ in range(3))
-        status = code.cell(Status.DONE, REAL)
+        status = code.cell(RunStatus.DONE, REAL)
 
-        def stop(condition: Value, reason: Status) -> None:
+        def stop(condition: Value, reason: RunStatus) -> None:
             status.set(condition.choose(reason, status.get()))
             leave(condition)
 
@@ -101,13 +101,13 @@ class _Driver:
                 natural = self._step_size()
                 fitting(~((natural > 0.0) & (natural < _REACH)))
                 unit.set(scale * natural)
-            stop(~(natural > 0.0), Status.STUCK)
+            stop(~(natural > 0.0), RunStatus.STUCK)
             left = (end - now) / scale
             tau = self._until_switch(_smaller(natural, left), abs(now) * (2 * _ULP) / scale)
             last = ~(tau < left)
             later = last.choose(end, now + tau * scale)
             stalls.set((tau < natural * 1e-6).choose(stalls.get() + 1, 0))
-            stop(~(later > now) | (stalls.get() > _MOST_STALLS), Status.STUCK)
+            stop(~(later > now) | (stalls.get() > _MOST_STALLS), RunStatus.STUCK)
             with code.loop() as caught_up:
                 k = filled.get()
                 caught_up(~(k < a["count"]))
@@ -116,12 +116,12 @@ class _Driver:
                 filled.set(k + 1)
             returns = self._advance((later - now) / scale)
             t.set(later)
-            stop(returns, Status.RETURNS)
+            stop(returns, RunStatus.RETURNS)
             leave(last)
             unit.set(_smaller(scale * natural, end - start))
             steps.set(taken := steps.get() + 1)
             hopeless = (taken > _TRIAL_STEPS) & (taken.real() * (end - start) > (later - start) * a["max_steps"].real())
-            stop(hopeless | ~(taken < a["max_steps"]), Status.SLOW)
+            stop(hopeless | ~(taken < a["max_steps"]), RunStatus.SLOW)
         with code.range(0, a["states"]) as i:
             a["y"].offset(i * a["runs"] + first).store(0, self._row(i).load(0, vector))
         for lane in range(code.lanes):

@@ -10,7 +10,7 @@ import numpy as np
 from episym.algebra import budget
 from episym.errors import InputError, SimulationError
 from episym.numerics.codegen import Array, VectorField
-from episym.numerics.compiled.driver import Status
+from episym.numerics.compiled.driver import RunStatus
 from episym.numerics.compiled.stiff import compiled_stiff
 from episym.numerics.compiled.taylor import LANES, Taylor, compiled, order_for
 from episym.numerics.integrators import fixed_step
@@ -106,12 +106,12 @@ def _one(
         raise stopped(names, times[0], start, _NOT_FINITE)
     if taylor is not None:
         status, t = _by_taylor(taylor, system, times, y, p, out, options)
-        if status == Status.DONE:
+        if status == RunStatus.DONE:
             return
-        stiff = compiled_stiff(system) if status == Status.SLOW else None
+        stiff = compiled_stiff(system) if status == RunStatus.SLOW else None
         if stiff is not None and stiff.run(t, times, y[:, 0], p[:, 0], out[:, 0], options.rtol, options.max_steps):
             return
-        if status == Status.STUCK and np.abs(y).max() > _EXPLODED * (1 + np.abs(start).max()):
+        if status == RunStatus.STUCK and np.abs(y).max() > _EXPLODED * (1 + np.abs(start).max()):
             raise stopped(
                 names, t, y[:, 0], "the solution blows up. Check the signs and denominators in the equations."
             )
@@ -136,7 +136,7 @@ def _by_taylor(
         part = np.empty((len(y), 1, last - first + 2))
         report = taylor.run(np.r_[start, times[first:last], end], y, p, part, options.rtol, options.max_steps)[0]
         out[:, :, first:last] = part[:, :, 1:-1]
-        if report[0] != Status.DONE:
+        if report[0] != RunStatus.DONE:
             break
     return report
 
