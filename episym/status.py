@@ -47,6 +47,7 @@ class Reason(_Key):
     NO_DISEASE_FREE = "no-disease-free"
     NO_ENDEMIC = "no-endemic"
     SEVERAL = "several"  # there are several disease-free states
+    AMBIGUOUS = "ambiguous"  # the hypotheses leave the direction of a flow open
     IMPORTED = "imported"  # infection arises where there is none
     SINGULAR = "singular"  # the equations are not differentiable at the disease-free state
     POWER = "power"  # a logarithm or a symbolic power is taken at zero
