@@ -1,12 +1,14 @@
 """What the shape of the equations says: conserved totals, infected states and disease-free equilibria."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from episym.algebra import budget as limits
 from episym.algebra import matrices
-from episym.errors import UndecidedError
+from episym.errors import InputError, UndecidedError
 from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.model.relation import Relation
@@ -14,9 +16,24 @@ from episym.model.result import Result
 from episym.status import Reason
 from episym.structure import disease_free
 from episym.structure.context import relation
+from episym.structure.reductions import with_chosen_state
+from episym.structure.stable_state import Candidate
 from episym.structure.study import Study, study
 
 Point = Mapping[sp.Expr, sp.Expr]
+
+_CASE_SHARE = 0.05  # of the budget, for R0 in each case
+
+
+@dataclass(frozen=True)
+class DiseaseFreeCase:
+    """One of several disease-free states that can be the stable one."""
+
+    point: Point
+    conditions: tuple[Relation, ...]
+    """It exists, and is stable without disease, only if these hold."""
+    r0: sp.Expr | None
+    """R0 at that state, if it was derived."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,13 +44,18 @@ class DiseaseFree(Result):
     complete: bool
     """Whether elimination showed that there are no others, for generic parameters."""
     chosen: Point | None
-    """The one at which R0 is computed; None if none has a living population."""
+    """The one at which R0 is computed, if one can be chosen."""
     origin: str
-    """Why it was chosen: unique, declared, initial (from the initial state, with the infected returned to the
-    susceptibles where a total is conserved), symbolic (free states stay symbols), populated (it has the most
-    nonzero states), stable (of those, the one that is stable without disease), or none."""
+    """Why it was chosen: unique; declared; stable (no other with hosts can be stable without disease); populated (the
+    same, wherever it exists); or, on a continuum, assumed (by an equality in `assume`), initial (by the initial state),
+    susceptible (no one has been infected), total (the same, and the total is the parameter that divides the incidence)
+    or symbolic. Or why none was: none, hostless (each lacks hosts that transmission needs) or several."""
     conditions: tuple[Relation, ...] = ()
-    """What the parameters must satisfy for it to exist."""
+    """What the parameters must satisfy for it to exist, and to be the stable one if the model's values chose it."""
+    cases: tuple[DiseaseFreeCase, ...] = ()
+    """If the origin is several: the states that can be stable."""
+    totals: tuple[Relation, ...] = ()
+    """In a whole analysis: each state that is the total of others, and is left out of the points."""
 
 
 def require_explicit_and_autonomous(current: Study) -> None:
@@ -52,13 +74,34 @@ def infected_of(current: Study) -> tuple[sp.Expr, ...]:
 
 
 def find_disease_free(current: Study) -> DiseaseFree:
-    choice = disease_free.choose(current, current.region)
+    """Raises `UndecidedError` if there are states, and none can be chosen."""
+    disease_free.choose(current, current.region)
+    return list_disease_free(current)
 
-    def shown(point: disease_free.Point) -> dict[sp.Expr, sp.Expr]:
-        return dict(zip(current.model.states, map(current.expr, point), strict=True))
 
-    chosen = None if choice.chosen is None else shown(choice.chosen)
-    return DiseaseFree(tuple(map(shown, choice.points)), choice.complete, chosen, choice.origin, _conditions(current))
+def list_disease_free(current: Study, totals: tuple[Relation, ...] = ()) -> DiseaseFree:
+    choice = disease_free.survey(current, current.region)
+    points = tuple(_shown(current, point) for point in choice.points)
+    if choice.chosen is None:
+        cases = tuple(_case(current, rival) for rival in choice.rivals)
+        return DiseaseFree(points, choice.complete, None, choice.origin, (), cases, totals)
+    chosen = _shown(current, choice.chosen)
+    return DiseaseFree(points, choice.complete, chosen, choice.origin, _conditions(current), (), totals)
+
+
+def _shown(current: Study, point: disease_free.Point) -> dict[sp.Expr, sp.Expr]:
+    return dict(zip(current.model.states, map(current.expr, point), strict=True))
+
+
+def _case(current: Study, rival: Candidate) -> DiseaseFreeCase:
+    model, point, r0 = current.model, _shown(current, rival.point), None
+    conditions = tuple(relation(current, fact) for fact in rival.conditions)
+    if current.infected:
+        with suppress(InputError, UndecidedError), limits.limit(limits.share(_CASE_SHARE)):
+            there = study(model.replace(assume=[*model.assumptions, *conditions], disease_free=point, values={}))
+            if not any(there.ring.kind(slot) == "root" for slot in there.ring.within(there.threshold.r0)):
+                r0 = there.expr(there.threshold.r0)
+    return DiseaseFreeCase(point, conditions, r0)
 
 
 def _conditions(current: Study) -> tuple[Relation, ...]:
@@ -106,9 +149,11 @@ def disease_free_equilibria(model: Model, *, budget: float = DEFAULT_BUDGET) -> 
     Args:
         budget: Seconds of work.
     Returns:
-        The `points`, whether the list is `complete`, and the one `chosen` for R0.
+        The `points`, whether the list is `complete`, and the one `chosen` for R0, or else the `cases`.
     Example:
         >>> episym.disease_free_equilibria(episym.load("sis")).chosen
         {S: N, I: 0}
     """
-    return find_disease_free(study(model))
+    current, assumed = with_chosen_state(model)
+    found = list_disease_free(current)
+    return replace(found, conditions=tuple(dict.fromkeys((*assumed, *found.conditions))))

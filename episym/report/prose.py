@@ -132,5 +132,10 @@ def status(key: str, say: Phrases) -> Emphasis:
 
 
 def assumed(result: Any, say: Phrases) -> Paragraph | None:
-    """The sentence that gives the hypotheses which a result adds to the model's, if there are any."""
-    return say("split.assumed", relations=joined(result.assumed)) if result is not None and result.assumed else None
+    """The sentences that give what a result adds to the model's hypotheses, if anything."""
+    free = getattr(result, "disease_free", None)
+    added = say("free.assumed", relations=joined(result.assumed)) if result is not None and result.assumed else None
+    if free is None or f"free.taken.{free.origin}" not in say:
+        return added
+    hosts = [Relation(state, "==", value) for state, value in free.chosen.items() if value not in (0, state)]
+    return sentences(say(f"free.taken.{free.origin}", relations=joined(hosts)), added)

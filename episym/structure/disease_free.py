@@ -1,22 +1,28 @@
-"""The equilibria without infection, and the choice of the one at which R0 is computed."""
+"""The equilibria without infection, and the choice of the one at which R0 is computed.
+
+The choice rests on proved signs alone. If they leave it open, the error lists the cases.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from episym.algebra import matrices
+from episym.algebra import budget
 from episym.algebra.fraction import ZERO, Frac
 from episym.errors import InputError, UndecidedError
 from episym.kernel import signs
-from episym.kernel.region import Region
+from episym.kernel.axioms import realness
+from episym.kernel.region import Fact, Region
 from episym.kernel.seasons import require_periodic, timed
-from episym.kernel.signs import NEGATIVE
-from episym.kernel.system import linear_relations
+from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
 from episym.status import Reason
+from episym.structure.context import relation
+from episym.structure.continuum import Member
 from episym.structure.exact_model import ExactModel
+from episym.structure.hosts import Hosts
 from episym.structure.solving.by_radicals import branches
+from episym.structure.stable_state import Candidate, contenders, needed, proves
 
 Point = list[Frac]
 
@@ -27,26 +33,39 @@ class Choice:
     complete: bool
     chosen: Point | None
     origin: str
+    rivals: Sequence[Candidate] = ()  # the states with hosts that may be stable somewhere on the region
 
 
 def choose(study: ExactModel, region: Region) -> Choice:
-    system, infected = study.system, study.infected
-    if not system.autonomous:
-        require_periodic(study.ring, *system.field)
-    try:
-        face = [study.ring.substitute(f, dict.fromkeys(infected, ZERO)) for f in system.field]
-    except ZeroDivisionError:
-        if any(study.ring.kind(slot) == "log" for slot in study.ring.within(*system.field)):
-            message = "a logarithm, or a power with a symbolic exponent, cannot be taken where the infection is zero"
-            raise UndecidedError(Reason.POWER, message) from None
-        raise UndecidedError(
-            Reason.SINGULAR, "the equations are not defined where the infected states are zero"
-        ) from None
-    for i in infected:
-        if not study.ring.is_zero(face[i]):
-            message = f"{system.states[i]} grows even when no one is infected, so there is no disease-free state"
-            raise UndecidedError(Reason.IMPORTED, message)
-    points, complete = _solve(study, region, face)
+    choice = survey(study, region)
+    if choice.origin == "several":
+        cases = "; ".join(_case(study, rival) for rival in choice.rivals)
+        message = f"there are several disease-free states: {cases}. Decide with `assume`, or pick one in [disease_free]"
+        raise UndecidedError(Reason.SEVERAL, message)
+    if choice.origin == "hostless":
+        present = {i for point in choice.points for i, value in enumerate(point) if value}
+        absent = [study.system.states[i] for i in Hosts(study, region).susceptible if i not in present]
+        lacking = f"{' = '.join(absent)} = 0 at each" if absent else "each lacks some of them"
+        message = f"no disease-free equilibrium has the hosts that transmission needs ({lacking}), so there is no R0"
+        raise UndecidedError(Reason.NO_DISEASE_FREE, message)
+    return choice
+
+
+def _case(study: ExactModel, rival: Candidate) -> str:
+    where = ", ".join(
+        f"{state} = {study.expr(x)}" for state, x in zip(study.model.states, rival.point, strict=True) if x
+    )
+    conditions = " and ".join(str(relation(study, fact)) for fact in rival.conditions)
+    return f"{where or 'the origin'} is stable" + (f" if {conditions}" if conditions else "")
+
+
+@budget.remembered(32)
+def survey(study: ExactModel, region: Region) -> Choice:
+    """As `choose`, but where no state can be chosen, `origin` says why."""
+    face, hosts = _face(study), Hosts(study, region)
+    points, complete = _solve(study, region, hosts, face)
+    if not any(map(any, points)) and (special := [_under_equalities(region, f) for f in face]) != face:
+        points, complete = _solve(study, region, hosts, face := special)
     if any(timed(study.ring, *point) for point in points):
         raise UndecidedError(Reason.PERIODIC, "the disease-free state changes with time, so it has no closed form")
     declared = study.model.disease_free
@@ -54,83 +73,152 @@ def choose(study: ExactModel, region: Region) -> Choice:
         point = [study.frac(declared[state]) for state in study.model.states]
         _check_declared(study, region, point)
         return Choice(points, complete, point, "declared")
-    living = [point for point in points if any(point)] or (points if _needs_no_hosts(study) else [])
+    chosen, origin, rivals = _select(hosts, [Candidate(study, region, point) for point in points], complete=complete)
+    if chosen is None:
+        return Choice(points, complete, None, origin, rivals)
+    if any(map(study.system.varies, chosen.point)):
+        member = Member(study, hosts, face, chosen.point)
+        return Choice(points, complete, member.point, member.origin, rivals)
+    return Choice(points, complete, chosen.point, origin if len(points) > 1 else "unique", rivals)
+
+
+def _select(
+    hosts: Hosts, candidates: list[Candidate], *, complete: bool
+) -> tuple[Candidate | None, str, list[Candidate]]:
+    """The one state with hosts that can be stable or, of several, the one that leaves no other stable if it exists."""
+    living = [each for each in candidates if hosts.can_transmit(each.point)]
+    if complete and len(candidates) == len(living) == 1:
+        return living[0], "unique", living
+    occupied = [each for each in candidates if any(each.point) and each not in living]
+    if complete and occupied and all(each.obstacle(each.region, balanced=False) for each in living):
+        stable = [each for each in occupied if not each.conditions]
+        if len(stable) == 1:  # as where the vectors die out: R0 is that of the state which remains
+            return stable[0], "stable", []
     if not living:
-        return Choice(points, complete, None, "none")
-    most = max(sum(map(bool, point)) for point in living)
-    fullest, origin = [point for point in living if sum(map(bool, point)) == most], "populated"
-    if len(fullest) > 1:
-        fullest, origin = [point for point in fullest if _seems_stable(study, point)], "stable"
-    if len(fullest) != 1:
-        raise UndecidedError(Reason.SEVERAL, "there are several disease-free states. Pick one with [disease_free]")
-    if any(map(system.varies, fullest[0])):
-        placed = _from_initial(study, region, face, fullest[0])
-        return Choice(points, complete, placed or fullest[0], "initial" if placed else "symbolic")
-    return Choice(points, complete, fullest[0], origin if len(points) > 1 else "unique")
+        return None, "hostless" if occupied and complete else "none", []
+    if complete and len(living) == 1:
+        return living[0], "populated", living
+    rivals = contenders(living, living[0].region)
+    if not complete and (len(rivals) != 1 or not rivals[0].is_stable):
+        return None, "several" if rivals else "none", rivals
+    if len(rivals) == 1:
+        return rivals[0], "stable", rivals
+    sole = [each for each in rivals if each.is_sole(rivals)]
+    return (sole[0], "populated", rivals) if len(sole) == 1 else (None, "several", rivals or living)
 
 
-def _unknowns(study: ExactModel) -> list[int]:
-    """The uninfected states, the susceptible ones last so that they are the ones left free."""
-    exposed = study.ring.within(*(study.system.field[i].top for i in study.infected))
-    return sorted(
-        (i for i in study.system.slots if i not in study.infected),
-        key=lambda i: (i in _susceptible(study), i in exposed),
-    )
+def settled_by_values(study: ExactModel) -> list[Fact]:
+    """Conditions that the model's values meet, under which the state that is stable at those values is chosen.
+
+    There are none if the choice is that state already, or if the values do not single one out.
+    """
+    region, ring = study.region, study.ring
+    choice = survey(study, region)
+    if not study.model.values or (len(choice.rivals) < 2 and choice.origin != "several"):
+        return []
+    values = {ring.slot(name.name): study.frac(value) for name, value in study.model.values.items()}
+    known = [*((Frac.variable(slot), mask) for slot, mask in region.signs.items()), *region.facts.items()]
+    there = Region(ring, values).given(known)
+    stable = [] if there.empty else contenders(choice.rivals, there)
+    if len(stable) != 1 or (stable[0].is_sole(choice.rivals) and choice.chosen is not None):
+        return []
+    own = [*stable[0].existence, *stable[0].resistance, *stable[0].balance]
+    facts = [fact for fact in own if _is_on_parameters(study, fact) and proves(study, there, *fact)]
+    for rival in choice.rivals:
+        if rival is not stable[0] and not rival.obstacle(region.given(facts)):
+            facts += rival.obstacle(there)
+    facts = [part for fact in facts for part in _by_factors(there, fact)]
+    return needed(study, region, facts) if all(_is_on_parameters(study, fact) for fact in facts) else []
 
 
-def _susceptible(study: ExactModel) -> set[int]:
-    """The uninfected states that lose individuals in the presence of infection."""
-    structure, infected = study.structure, frozenset(study.infected)
-    rows = (row for i, row in enumerate(structure.pieces) if i not in infected)
-    return {p.state for row in rows for p in row if structure.vanishes(p.value, infected) and study.gauge(p.value) < 0}
+def _by_factors(there: Region, fact: Fact) -> list[Fact]:
+    """The sign of a product as the signs of its factors, if `there` shows that none is zero."""
+    found = [(poly, there.sign(there.pull(poly))) for poly, _ in fact[0].factors()[1]]
+    if any(mask not in (POSITIVE, NEGATIVE) for _, mask in found):
+        return [fact]
+    return [(poly if mask == POSITIVE else -poly, POSITIVE) for poly, mask in found]
 
 
-def _solve(study: ExactModel, region: Region, equations: list[Frac]) -> tuple[list[Point], bool]:
-    """Solve for generic parameters; if the statement fixes some, a point that fits it is kept."""
+def _is_on_parameters(study: ExactModel, fact: Fact) -> bool:
+    return not study.system.varies(fact[0]) and not timed(study.ring, fact[0])
+
+
+def _face(study: ExactModel) -> list[Frac]:
+    """The rates where the infected states are zero."""
+    system, ring = study.system, study.ring
+    if not system.autonomous:
+        require_periodic(ring, *system.field)
+    try:
+        face = [ring.substitute(f, dict.fromkeys(study.infected, ZERO)) for f in system.field]
+    except ZeroDivisionError:
+        if any(ring.kind(slot) == "log" for slot in ring.within(*system.field)):
+            message = "a logarithm, or a power with a symbolic exponent, cannot be taken where the infection is zero"
+            raise UndecidedError(Reason.POWER, message) from None
+        raise UndecidedError(
+            Reason.SINGULAR, "the equations are not defined where the infected states are zero"
+        ) from None
+    for i in study.infected:
+        if not ring.is_zero(face[i]):
+            message = f"{system.states[i]} grows even when no one is infected, so there is no disease-free state"
+            raise UndecidedError(Reason.IMPORTED, message)
+    return face
+
+
+def _under_equalities(region: Region, f: Frac) -> Frac:
+    """`f` with the region's values, and with its linear equalities solved, such as births that equal deaths."""
+    zeros = [Frac.variable(slot) for slot, mask in region.signs.items() if mask == signs.ZERO]
+    zeros += [poly for poly, mask in region.facts.items() if mask == signs.ZERO]
+    try:
+        g = region.pull(f)
+        while zeros:
+            poly = zeros.pop()
+            linear = (s for s in sorted(poly.slots) if s not in region.ring.atoms and poly.degree(s) == 1)
+            for slot in [s for s in linear if region.shows(poly.coefficients(s)[1], signs.NONZERO)][:1]:
+                rest, weight = poly.coefficients(slot)
+                g, *zeros = (region.ring.substitute(h, {slot: -rest / weight}) for h in (g, *zeros))
+                zeros = [h.top for h in zeros]
+    except ZeroDivisionError:
+        return f
+    return g
+
+
+def _solve(study: ExactModel, region: Region, hosts: Hosts, face: list[Frac]) -> tuple[list[Point], bool]:
+    """Solve for generic parameters, and keep the points that may exist on the region."""
     ring, system = study.ring, study.system
-    points: list[Point] = []
-    complete = True
-    for branch in branches(ring, equations, _unknowns(study)):
-        values = {**dict.fromkeys(study.infected, ZERO), **branch.values}
-        point = [values.get(i, x) for i, x in enumerate(system.x)]
-        complete = complete and not branch.unsolved
-        if not branch.unsolved and point not in points and _is_feasible(study, region, point):
-            points.append(point)
+    met = ring.within(*(system.field[i].top for i in study.infected))
+    solutions = list(branches(ring, face, sorted(hosts.uninfected, key=met.__contains__)))
+    if any(not each.unsolved and len(each.values) < len(hosts.uninfected) for each in solutions):
+        solutions = list(branches(ring, face, sorted(hosts.uninfected, key=hosts.rank)))  # susceptibles stay free
+    found: dict[tuple[Frac, ...], Point] = {}
+    for solution in (each for each in solutions if not each.unsolved):
+        point = [ZERO if i in study.infected else solution.values.get(i, x) for i, x in enumerate(system.x)]
+        if _is_feasible(study, region, point):
+            same = tuple(_under_equalities(region, value) for value in point)  # the hypotheses may merge two
+            found[same] = min(found.get(same, point), point, key=lambda p: sum(map(bool, p)))
 
     def covers(family: Point, point: Point) -> bool:
-        return family != point and [ring.substitute(f, dict(enumerate(point))) for f in family] == point
+        try:
+            return family != point and [ring.substitute(f, dict(enumerate(point))) for f in family] == point
+        except ZeroDivisionError:
+            return False
 
-    return [point for point in points if not any(covers(other, point) for other in points)], complete
+    points = [point for point in found.values() if not any(covers(other, point) for other in found.values())]
+    return points, not any(each.unsolved for each in solutions)
 
 
 def _is_feasible(study: ExactModel, region: Region, point: Point) -> bool:
+    ring = study.ring
     try:
         for f in study.system.field:
-            study.ring.substitute(f, dict(enumerate(point)))
-        return not any(
-            value and region.shows(region.pull(value), NEGATIVE) or _is_minus_root(study, value) for value in point
-        )
+            region.pull(ring.substitute(f, dict(enumerate(point))))
+        values = [*map(region.pull, point)]
     except ZeroDivisionError:
         return False
-
-
-def _is_minus_root(study: ExactModel, value: Frac) -> bool:
-    """Whether this is the root of a quadratic that is negative at a typical point."""
-    return any(study.ring.kind(slot) == "radical" for slot in value.slots) and study.gauge(value) < 0
-
-
-def _needs_no_hosts(study: ExactModel) -> bool:
-    """Whether infection can spread at the origin, as when the susceptibles are written N - I."""
-    structure, outside = study.structure, frozenset(study.system.slots) - set(study.infected)
-    gains = [p.value for i in study.infected for p in structure.pieces[i] if study.gauge(p.value) > 0]
-    return not any(structure.vanishes(f, outside) for f in gains)
-
-
-def _seems_stable(study: ExactModel, point: Point) -> bool:
-    rest = _unknowns(study)
-    block = matrices.submatrix(study.system.jacobian, rest)
-    values = np.array([[study.gauge(study.ring.substitute(f, dict(enumerate(point)))) for f in row] for row in block])
-    return bool(np.isfinite(values).all() and np.linalg.eigvals(values).real.max() < 0)
+    real = region.given([*realness(ring, *point), *((x, NONNEGATIVE) for x in study.system.x if x in point)])
+    if real.empty or any(value and real.shows(value, NEGATIVE) for value in values):
+        return False
+    roots = (x for x, value in zip(point, values, strict=True) if value and realness(ring, x))
+    return not any(proves(study, real, root, NONPOSITIVE) for root in roots)
 
 
 def _check_declared(study: ExactModel, region: Region, point: Point) -> None:
@@ -152,43 +240,3 @@ def _check_declared(study: ExactModel, region: Region, point: Point) -> None:
             raise InputError(
                 f"[disease_free] is not a disease-free equilibrium: {problem}. Correct it, or leave it out."
             )
-
-
-def _from_initial(study: ExactModel, region: Region, face: list[Frac], family: Point) -> Point | None:
-    """The member of a continuum with the initial state's conserved totals and, failing those, its coordinates."""
-    model, system, ring = study.model, study.system, study.ring
-    if not model.initial:
-        return None
-    start = [
-        study.frac(model.initial[state]) if state in model.initial else x
-        for state, x in zip(model.states, system.x, strict=True)
-    ]
-    if any(system.varies(start[i]) for i in system.slots):
-        return None
-    free = [i for i in _unknowns(study) if i in ring.within(*family)]
-    equations = [matrices.dot(law, family) - _named(study, matrices.dot(law, start)) for law in study.laws]
-    equations += [
-        matrices.dot(law, family) - matrices.dot(law, start) for law in _face_laws(study, face) if not study.laws
-    ]
-    for pin in [[], *([system.x[i] - start[i]] for i in free)]:
-        solutions = [b for b in branches(ring, [*equations, *pin], free) if not b.unsolved]
-        equations += pin if solutions else []  # the totals may have settled this coordinate already
-        if len(solutions) == 1 and len(solutions[0].values) == len(free):
-            return [ring.substitute(value, solutions[0].values) for value in family]
-    return None
-
-
-def _face_laws(study: ExactModel, face: list[Frac]) -> list[list[Frac]]:
-    """The totals of uninfected states that are conserved in the absence of disease."""
-    return [law for law in linear_relations(face) if not any(law[i] for i in study.infected)]
-
-
-def _named(study: ExactModel, amount: Frac) -> Frac:
-    """A total that is a number, as the parameter with that value by which the incidence is divided, if any."""
-    divisors = study.ring.within(*(study.system.field[i].bottom for i in study.infected))
-    named = [
-        study.frac(p)
-        for p, v in study.model.values.items()
-        if study.frac(v) == amount and study.frac(p).slots <= divisors
-    ]
-    return named[0] if len(named) == 1 else amount

@@ -7,52 +7,77 @@ from typing import TypeVar
 import sympy as sp
 
 from episym.algebra import matrices
-from episym.algebra.fraction import total
+from episym.algebra.fraction import Frac, total
 from episym.errors import InputError, UndecidedError
 from episym.kernel.region import Fact
 from episym.kernel.signs import NONZERO, POSITIVE
 from episym.kernel.steps import Sign, UnprovedError
 from episym.model.model import Model
+from episym.model.names import RESERVED
 from episym.model.relation import Relation
+from episym.status import Reason
 from episym.structure.context import relation
+from episym.structure.disease_free import settled_by_values, survey
+from episym.structure.exact_model import reading
+from episym.structure.hosts import Hosts
 from episym.structure.study import Study, study
+from episym.structure.total_states import total_states
 
 T = TypeVar("T")
 
 _MOST_ASSUMED = 8
 
 
-def with_needed_signs(model: Model) -> tuple[Study, tuple[Relation, ...]]:
-    """The study of `model` with the hypotheses, such as p < 1, without which F or V has the wrong signs."""
+def with_chosen_state(model: Model) -> tuple[Study, tuple[Relation, ...]]:
+    """The study of `model` with the hypotheses, such as m < K, by which its values select a disease-free state."""
     current = study(model)
-    assumed: list[Relation] = []
-    with suppress(InputError, UndecidedError):
-        while len(assumed) < _MOST_ASSUMED:
+    try:
+        is_open = model.values and current.infected and survey(current, current.region).rivals
+    except (InputError, UndecidedError):  # whoever needs the state meets this error again
+        return current, ()
+    with reading():
+        facts = settled_by_values(current) if is_open else []
+    assumed = tuple(relation(current, fact) for fact in facts)
+    return study(model.replace(assume=[*model.assumptions, *assumed])) if assumed else current, assumed
+
+
+def with_needed_signs(model: Model, *, by_values: bool = True) -> tuple[Study, tuple[Relation, ...]]:
+    """As `with_chosen_state`, and with the hypotheses, such as p < 1, without which F or V has the wrong signs.
+
+    If the budget ends the search, those found so far stay, so that R0 is undecided for lack of time and not of them.
+    A statement with hypotheses of its own is not `by_values`.
+    """
+    first = current, assumed = with_chosen_state(model) if by_values else (study(model), ())
+    with suppress(InputError):  # as when the model's values break such a hypothesis
+        while len(assumed) < len(first[1]) + _MOST_ASSUMED:
             try:
                 current.threshold  # noqa: B018
-            except UnprovedError as error:
-                if (fact := _missing(current, error)) is None:
+            except UndecidedError as error:
+                if error.reason == Reason.TIME:
+                    return current, assumed
+                if not isinstance(error, UnprovedError) or not (facts := _missing(current, error)):
                     break
-                assumed.append(relation(current, fact))
+                assumed += tuple(relation(current, fact) for fact in facts)
                 current = study(model.replace(assume=[*model.assumptions, *assumed]))
             else:
-                return current, tuple(assumed)
-    return study(model), ()
+                return current, assumed
+    return first
 
 
-def _missing(current: Study, error: UnprovedError) -> Fact | None:
-    """The smallest factor of an unproved sign condition, with the sign that it has at a typical point."""
+def _missing(current: Study, error: UnprovedError) -> list[Fact]:
+    """Hypotheses that give an unproved sign condition: that each share such as 1 - p is positive, or else itself."""
     goal, region = error.goal, error.region
     if not isinstance(goal, Sign) or goal.label[0] not in ("F", "V", "V-minor"):
-        return None
+        return []
     core = region.core(current.ring.unfold(region.pull(goal.f)), strict=False)
     factors = [poly for poly, _ in core.factors()[1]]
     if not factors or current.system.varies(core):
-        return None
-    if len(factors) == 1:
-        return (core if goal.mask & NONZERO == POSITIVE else -core), POSITIVE
-    poly = min(factors, key=lambda p: p.size)
-    return (poly if current.gauge(poly) > 0 else -poly), POSITIVE
+        return []
+    rests = [poly / constant for poly in factors for monomial, constant in poly.terms() if not monomial]
+    shares = [rest for rest in rests if all(c < 0 for monomial, c in rest.terms() if monomial)]
+    if len(factors) > 1 and shares:
+        return [(share, POSITIVE) for share in sorted(shares, key=current.ring.signature)]
+    return [(core if goal.mask & NONZERO == POSITIVE else -core, POSITIVE)]
 
 
 def _unread(reads: Mapping[T, Iterable[T]], needed: Collection[T] = ()) -> list[T]:
@@ -109,35 +134,91 @@ def without(model: Model, states: Collection[sp.Expr]) -> Model:
     )
 
 
+def with_totals_as_sums(current: Study) -> tuple[Study, tuple[Relation, ...]]:
+    """The study in which each state that is the total of others is defined as their sum, and those equalities."""
+    model = current.model
+    with reading():
+        totals = total_states(current) if current.infected else {}
+    sums = {model.states[k]: sp.Add(*(model.states[i] for i in parts)) for k, parts in totals.items()}
+    if not sums:
+        return current, ()
+
+    def kept(table: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+        return {key: value for key, value in table.items() if key not in sums}
+
+    reduced = model.replace(
+        equations=kept(model.equations),
+        define={**sums, **model.definitions},
+        assume=[r for r in model.assumptions if sp.expand(model.expand(r.lhs - r.rhs).xreplace(sums)) != 0],
+        disease_free=model.disease_free and kept(model.disease_free),
+        initial=kept(model.initial),
+        events=[(event.time, changes) for event in model.events if (changes := kept(event.changes))],
+    )
+    return study(reduced), tuple(Relation(state, "==", parts) for state, parts in sums.items())
+
+
+def _degree_is(current: Study, f: Frac, *degrees: int) -> bool:
+    """Euler's test of homogeneity in the states. It cannot see a jump."""
+    scaled = matrices.dot(current.system.gradient(f), current.system.x)
+    return any(current.ring.is_zero(scaled - f * degree) for degree in degrees)
+
+
+def _is_homogeneous(current: Study, *rates: Frac) -> bool:
+    """Whether the rates are of degree one in the states, and jump only where the states have certain ratios."""
+    jumps = (current.ring.atoms[s] for s in current.ring.within(*rates) if current.ring.kind(s) in ("step", "floor"))
+    return all(_degree_is(current, f, 1) for f in rates) and all(
+        _degree_is(current, atom.args[0], *(range(-2, 3) if atom.kind == "step" else [0])) for atom in jumps
+    )
+
+
+def _share_names(model: Model, states: Iterable[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+    """Each state's name in lower case, with _p added if that has a meaning already."""
+    taken = {*map(str, (*model.states, *model.parameters, *model.definitions, model.time)), *model.functions, *RESERVED}
+    shares = {}
+    for state in sorted(states, key=str):
+        name = str(state).lower()
+        while name in taken:
+            name += "_" if name.rstrip("_").endswith("_p") else "_p"
+        taken.add(name)
+        shares[state] = sp.Symbol(name)
+    return shares
+
+
 def proportions(current: Study) -> Model | None:
     """If the field is homogeneous of degree one and the total changes: the equations of the states' shares.
 
-    With N the total and x = X/N, x' = f(x) - x sum(f(x)). One uninfected share is one minus the others.
+    With N the total and x = X/N, x' = f(x) - x sum(f(x)). The share of the least susceptible state is one minus the
+    others. No state may be the total of others, which would be counted twice: see `with_totals_as_sums`.
     """
-    system, model = current.system, current.model
-    growth, rest = total(system.field), [i for i in system.slots if i not in current.infected]
-    euler = (matrices.dot(row, system.x) - f for row, f in zip(system.jacobian, system.field, strict=True))
-    if not (growth and rest and current.infected and system.autonomous) or not all(map(current.ring.is_zero, euler)):
+    system, model, hosts = current.system, current.model, Hosts(current, current.region)
+    growth = total(system.field)
+    if not (growth and hosts.uninfected and current.infected and system.autonomous):
         return None
-    last = min(reversed(rest), key=lambda i: sum(i in system.field[j].top.slots for j in current.infected))
-    taken = {*system.states, *system.parameters, "t"}
-    shares = {}
-    for i in (i for i in system.slots if i != last):
-        name = system.states[i].lower()
-        while name in taken:
-            name += "_" if name.endswith("_p") else "_p"
-        taken.add(name)
-        shares[i] = sp.Symbol(name)
-    remainder = {last: 1 - total(system.x[i] for i in shares)}
-    renamed = {model.states[i]: share for i, share in shares.items()}
-    rates = {i: current.ring.substitute(system.field[i] - system.x[i] * growth, remainder) for i in shares}
-    equations = {shares[i]: sp.expand_mul(current.expr(rate)).xreplace(renamed) for i, rate in rates.items()}
+    if not _is_homogeneous(current, *system.field):
+        return None
+    last = min(reversed(hosts.uninfected), key=hosts.rank)
+    others = [i for i in system.slots if i != last]
+    shares = _share_names(model, (model.states[i] for i in others))
+
+    def in_shares(f: Frac) -> sp.Expr:
+        rest = current.ring.substitute(f, {last: 1 - total(system.x[i] for i in others)})
+        return sp.expand_mul(current.expr(rest)).xreplace(shares)
+
+    equations = {shares[model.states[i]]: in_shares(system.field[i] - system.x[i] * growth) for i in others}
+    new = {state: current.frac(rate) for state, rate in model.new_infections.items()}
     kept = set().union(*(expr.free_symbols for expr in equations.values()))
-    relations = [r for r in map(model.expand, model.assumptions) if (r.lhs - r.rhs).free_symbols <= kept]
+    relations = [r for r in map(model.expand, model.assumptions) if r.free_symbols.isdisjoint(model.states)]
+    while more := set().union(*(r.free_symbols for r in relations if r.free_symbols & kept)) - kept:
+        kept |= more  # a < m and m < b still say that a < b, after m has cancelled
+    declared = (
+        {shares[state]: in_shares(f) for state, f in new.items()} if _is_homogeneous(current, *new.values()) else {}
+    )
     return Model(
         equations,
-        assume=[*relations, Relation(sp.Add(*shares.values()), "<=", sp.S.One)],
-        infected=[shares[i] for i in current.infected],
+        assume=[*(r for r in relations if r.free_symbols <= kept), Relation(sp.Add(*shares.values()), "<=", sp.S.One)],
+        infected=[shares[model.states[i]] for i in current.infected],
+        new_infections=declared if all(rate.free_symbols <= kept for rate in declared.values()) else {},
+        functions=model.functions,
         values={name: value for name, value in model.values.items() if name in kept},
         name=model.name,
     )

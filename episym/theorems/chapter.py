@@ -18,6 +18,7 @@ from episym.errors import BudgetError, UndecidedError
 from episym.model.relation import Relation
 from episym.prover.verdict import Verdict
 from episym.status import Reason, Status
+from episym.structure.reductions import with_totals_as_sums
 from episym.structure.study import Study
 from episym.theorems.explain import explain
 
@@ -76,10 +77,16 @@ Row = Statement | Part | Repair
 
 
 class Chapter:
-    """`assumed` are the hypotheses that `study` adds to the user's model."""
+    """`assumed` are the hypotheses that `study` adds to the user's model.
 
-    def __init__(self, table: Sequence[Row], study: Study, assumed: tuple[Relation, ...] = ()) -> None:
-        self.study, self.assumed, self.rows = study, assumed, {row.id: row for row in table}
+    A state that is the total of others is written as their sum, which `totals` records, unless `as_written` is set.
+    """
+
+    def __init__(
+        self, table: Sequence[Row], study: Study, assumed: tuple[Relation, ...] = (), *, as_written: bool = False
+    ) -> None:
+        self.study, self.totals = (study, ()) if as_written else with_totals_as_sums(study)
+        self.assumed, self.rows = assumed, {row.id: row for row in table}
         self.has_r0 = False  # whether the next-generation matrix is known
         self.found: dict[str, Any] = {}
         self.failures: dict[str, UndecidedError] = {}
@@ -151,8 +158,9 @@ class Chapter:
     def _worded(self, verdict: Verdict) -> Verdict:
         """With the assumed hypotheses among its own."""
         if verdict.reason == Reason.CONTRADICTION and verdict.statement.get("at") == "endemic":
-            verdict = replace(verdict, reason=Reason.NO_ENDEMIC, message="there is no endemic equilibrium")
-        return replace(verdict, given=(*self.assumed, *verdict.given))
+            message = "there is no endemic equilibrium" + " under these hypotheses" * bool(verdict.given)
+            verdict = replace(verdict, reason=Reason.NO_ENDEMIC, message=message)
+        return replace(verdict, given=(*self.assumed, *verdict.given, *self.totals))
 
     def is_shown(self, row: Statement) -> bool:
         if row.optional:

@@ -25,7 +25,8 @@ def local_stability(
 ) -> Verdict:
     """Decide whether an equilibrium of `model` is locally asymptotically stable, for all parameter values.
 
-    Stability is meant within the level sets of the conservation laws.
+    Stability is meant within the level sets of the conservation laws. Without `given`, a disease-free state that lies
+    on a line of equilibria even there gets the statement that it resists invasion, of kind resists.
 
     Args:
         at: "disease-free", "endemic" (every endemic equilibrium), or a value for every state.
@@ -37,8 +38,9 @@ def local_stability(
         >>> episym.local_stability(episym.load("sis"), "endemic").verdict
         'proved'
     """
-    current, assumed = with_needed_signs(model)
-    if given is None and at in ("disease-free", "endemic"):
+    is_standard = given is None and at in ("disease-free", "endemic")
+    current, assumed = with_needed_signs(model, by_values=is_standard)
+    if is_standard:
         return Chapter(TABLE, current, assumed).alone("dfe-local" if at == "disease-free" else "endemic-local")
     if isinstance(at, Mapping) and {str(state) for state in at} == set(current.system.states):
         at = {str(state): to_text(model.read(value, where=f"at, {state}", claim=True)) for state, value in at.items()}

@@ -82,7 +82,9 @@ def global_stability(
         return [Wording(in_space(chapter, claim, claim["given"]))]
 
     theorem, repair = Statement("global", "globally_stable", None, stated, SPACE), Repair("global")
-    return Chapter((*TABLE, theorem, repair), *with_needed_signs(model)).run([repair.id]).verdict(theorem.id)
+    current, assumed = with_needed_signs(model, by_values=False)
+    chapter = Chapter((*TABLE, theorem, repair), current, assumed, as_written=not isinstance(at, str))
+    return chapter.run([repair.id]).verdict(theorem.id)
 
 
 @public

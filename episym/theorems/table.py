@@ -13,7 +13,7 @@ from episym.analysis.equilibria.at_values import find_equilibria
 from episym.analysis.equilibria.endemic import find_endemic
 from episym.analysis.equilibria.linearisation import linearise
 from episym.analysis.r0.numerical import has_values
-from episym.analysis.structure import find_disease_free
+from episym.analysis.structure import list_disease_free
 from episym.claims.schedule import Cost
 from episym.prover.verdict import Verdict
 from episym.status import Reason, Status
@@ -87,7 +87,7 @@ def _is_seasonal(chapter: Chapter) -> bool:
 
 
 TABLE: tuple[Row, ...] = (
-    Part("disease_free", lambda c: find_disease_free(c.study)),
+    Part("disease_free", lambda c: list_disease_free(c.study, c.totals)),
     Part("symmetry", lambda c: c.study.swap, reported=False),
     Statement("positivity", "invariant", None, say.positivity),
     Part("regions", say.candidate_regions, CHEAP, ("positivity",), _lacks_orthant, reported=False),
@@ -137,5 +137,7 @@ def verdicts(chapter: Chapter) -> tuple[Verdict, ...]:
     found = {
         row.id: verdict_of(chapter, row.id) for row in TABLE if isinstance(row, Statement) and chapter.is_shown(row)
     }
-    found |= {"bifurcation": chapter.found["bifurcation"].proofs[0]} if "bifurcation" in chapter.found else {}
+    if "bifurcation" in chapter.found:
+        direction = chapter.found["bifurcation"].proofs[0]
+        found["bifurcation"] = replace(direction, given=(*direction.given, *chapter.totals))
     return tuple(sorted(found.values(), key=lambda verdict: THEOREMS.index(verdict.id)))

@@ -4,11 +4,19 @@ from typing import Any
 
 import sympy as sp
 
-from episym.analysis.structure import DiseaseFree
-from episym.report.document import Items
+from episym.analysis.structure import DiseaseFree, DiseaseFreeCase
+from episym.report.document import Items, chain
 from episym.report.language import Phrases
-from episym.report.prose import coordinates, joined, sentences
+from episym.report.prose import R0, coordinates, joined, packed, sentences
 from episym.report.views import View
+
+
+def _case(case: DiseaseFreeCase, say: Phrases) -> list[Any]:
+    lead = say("free.case", conditions=joined(case.conditions)) if case.conditions else say("free.case_always")
+    if case.r0 is None:
+        return [lead, coordinates(case.point, say, mark="0")]
+    r0 = packed([chain(R0, "=", case.r0)])
+    return [lead, coordinates(case.point, say, mark="0"), say("free.case_r0"), r0]
 
 
 class DiseaseFreeView(View[DiseaseFree]):
@@ -23,8 +31,11 @@ class DiseaseFreeView(View[DiseaseFree]):
             lead = say(f"free.{key}", count=len(points))
             listed = Items([[say("free.item"), point] for point in points], numbered=True)
             found = [lead, points[0] if len(points) == 1 else listed]
+        if free.origin == "several":
+            return [found, say("free.several"), Items([_case(case, say) for case in free.cases]), say("free.settle")]
         if free.chosen is None:
-            return [found, say("free.extinct") if points and free.complete else None]
+            lacking = "free.hostless" if free.origin == "hostless" else "free.extinct"
+            return [found, say(lacking) if points and free.complete else None]
         conditions = say("free.conditions", conditions=joined(free.conditions)) if free.conditions else None
         why = say(f"free.origin.{free.origin}") if f"free.origin.{free.origin}" in say else None
         if [free.chosen] == list(free.points):

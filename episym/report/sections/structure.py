@@ -4,7 +4,7 @@ from typing import Any
 
 from episym.report.document import Equations, Section, Theorem
 from episym.report.language import Phrases
-from episym.report.prose import sentences
+from episym.report.prose import joined, sentences
 from episym.report.views import view_of
 from episym.theorems.results import Analysis
 
@@ -26,9 +26,14 @@ def _infected(analysis: Analysis, say: Phrases) -> Any:
 
 
 def _left_out(analysis: Analysis, say: Phrases) -> Any:
-    chosen = analysis.disease_free.chosen if analysis.disease_free else None
-    idle = [state for state in analysis.model.states if chosen and state not in chosen]
-    return say("structure.left_out", states=idle, count=len(idle)) if idle else None
+    free = analysis.disease_free
+    sums = free.totals if free else ()
+    known = {*free.chosen, *(r.lhs for r in sums)} if free and free.chosen else analysis.model.states
+    idle = [state for state in analysis.model.states if state not in known]
+    return sentences(
+        say("structure.left_out", states=idle, count=len(idle)) if idle else None,
+        say("free.totals", relations=joined(sums)) if sums else None,
+    )
 
 
 def structure_section(analysis: Analysis, say: Phrases) -> Section | None:

@@ -72,7 +72,7 @@ def test_the_answer_is_in_the_callers_symbols():
 @pytest.mark.parametrize(
     ("options", "origin", "formula"),
     [
-        ({}, "symbolic", "b*S/g"),
+        ({}, "susceptible", "b*S/g"),
         ({"initial": {"S": 99, "I": 1, "R": 0}}, "initial", "100*b/g"),
         ({"disease_free": {"S": 7}, "initial": {"S": 99, "I": 1, "R": 0}}, "declared", "7*b/g"),
     ],
