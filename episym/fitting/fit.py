@@ -20,7 +20,7 @@ from episym.fitting.profiles import profiled
 from episym.fitting.results import PROFILE_SHARE, Fit
 from episym.formats.cases.reading import read_cases
 from episym.formats.cases.series import Cases, Time
-from episym.model.arguments import checked_budget
+from episym.model.arguments import checked_budget, checked_count
 from episym.model.model import Model
 from episym.model.names import suggestion
 from episym.numerics.codegen import Array
@@ -92,9 +92,9 @@ def observed_columns(observe: Any) -> list[str]:
 def _check_options(loss: str, starts: int | None, seed: int, level: float) -> None:
     if not isinstance(loss, str) or loss not in LOSSES:
         raise InputError(f"loss is {loss!r}. Choose from {', '.join(LOSSES)}.")
-    if starts is not None and not (isinstance(starts, Integral) and 1 <= starts <= 100_000):
-        raise InputError(f"starts is {starts!r}. Give a whole number from 1 to 100000.")
-    if not isinstance(seed, Integral) or seed < 0:
+    if starts is not None:
+        checked_count("starts", starts, 1, 100_000)
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed is {seed!r}. Give a whole number that is not negative.")
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"level is {level!r}. Give a number between 0 and 1, such as 0.95.")

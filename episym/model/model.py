@@ -1,7 +1,7 @@
 """The immutable model that every analysis takes."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NoReturn, TypeVar
 
@@ -15,6 +15,7 @@ from episym.model.expressions import Reader
 from episym.model.flows import Flow
 from episym.model.frozen import FrozenMap
 from episym.model.names import suggestion
+from episym.model.number_pi import warn_of_pi
 from episym.model.relation import Relation
 from episym.model.resolution import expand
 from episym.model.result import display
@@ -111,6 +112,7 @@ class Model:
         options = (define, assume, infected, new_infections, disease_free, period, functions, values, initial, events)
         arguments = dict(zip(_OPTIONS, (*options, name, source), strict=True))
         self._fill(*declare({"equations": equations, **arguments}))
+        warn_of_pi({"equations": equations, **arguments}, self._structure, self._numbers)
 
     @classmethod
     def from_flows(cls, flows: Iterable[Any], **options: Any) -> "Model":
@@ -119,7 +121,10 @@ class Model:
         The states come in order of first appearance.
         """
         _check_options(options, _OPTIONS)
-        return _assemble(*declare({"flows": flows, **options}))
+        flows = [*flows] if isinstance(flows, Iterator) else flows
+        model = _assemble(*declare({"flows": flows, **options}))
+        warn_of_pi({"flows": flows, **options}, model._structure, model._numbers)
+        return model
 
     def _fill(self, structure: Structure, numbers: Numbers, table: SymbolTable) -> None:
         vars(self).update(_structure=structure, _numbers=numbers, _table=table)
@@ -199,7 +204,9 @@ class Model:
         elif self.disease_free is not None:
             arguments["disease_free"] = {state: expr for state, expr in self.disease_free.items() if expr != 0}
         inherited = {"values", "initial"} - changes.keys()
-        return _assemble(*declare(arguments | changes, inherited, self._table))
+        model = _assemble(*declare(arguments | changes, inherited, self._table))
+        warn_of_pi(changes, model._structure, model._numbers)
+        return model
 
     def with_values(
         self, values: Mapping[Any, Any] | None = None, *, initial: Mapping[Any, Any] | None = None

@@ -186,3 +186,9 @@ def test_intervals_cover_the_truth_at_the_stated_rate(loss):
 def test_bad_input(changes, message):
     with pytest.raises(InputError, match=message):
         episym.fit(SIR, **{"data": table(y=IN_BED), "observe": {"y": "I"}, "free": "beta,gamma"} | changes)
+
+
+@pytest.mark.parametrize("option", ["starts", "seed"])
+def test_a_truth_value_is_no_count(option):
+    with pytest.raises(InputError, match=f"{option} is True"):
+        episym.fit(SIR, table(y=IN_BED), {"y": "I"}, "beta,gamma", **{option: True})
