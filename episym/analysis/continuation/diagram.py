@@ -26,12 +26,12 @@ class SpecialPoint:
     """A point at which eigenvalues cross the imaginary axis."""
 
     type: str
-    """branch, fold or hopf."""
+    """branch, fold or hopf; more rarely bogdanov-takens, cusp, zero-hopf, double-hopf, non-smooth or unknown."""
     parameter: float
     state: Mapping[sp.Expr, float]
     r0: float | None
     frequency: float | None = None
-    """At a Hopf point, the imaginary part of the crossing pair."""
+    """At a Hopf or zero-Hopf point, the imaginary part of the crossing pair."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +69,7 @@ class BifurcationDiagram(Result):
     points: tuple[SpecialPoint, ...]
     """By rising parameter."""
     gaps: tuple[str, ...]
-    """Why something may be missing: seeds, continuum, branches, stalled, steps or time."""
+    """Why something may be missing: seeds, continuum, stability, branches, stalled, steps or time."""
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """One row for each point of each branch, also written to `path` if one is given."""

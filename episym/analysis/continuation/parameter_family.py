@@ -194,6 +194,7 @@ class ParameterFamily:
         for z in (*(track.z for track in network.tracks), *(special.z for special in network.specials)):
             z[..., -1] = np.clip(z[..., -1], span.low, span.high)
         self.gaps |= set() if network.exhausted else {"branches"}
+        self.gaps |= {"stability" for value in network.untold if not span.is_near_edge(value)}
         return network
 
     def ends(self, axis: int, z: Array, ends: Sequence[str]) -> tuple[str, ...]:

@@ -27,6 +27,8 @@ class Path:
     oscillatory: list[bool] = field(default_factory=list)
     specials: list[Special] = field(default_factory=list)
     end: str = ""
+    untold: list[float] = field(default_factory=list)
+    """The values of the parameter at which the eigenvalues do not tell whether the branch is stable."""
 
 
 class _Walk:
@@ -42,7 +44,10 @@ class _Walk:
             self.signs = np.where(self.rates == 0, self.signs, np.sign(self.rates))
         rising = np.flatnonzero(self.rates > 0).tolist()
         self.path.points.append(z)
-        self.path.stable.append(not critical and bool((self.signs < 0).all()))
+        if not critical and not rising and not self.rates.all():
+            self.path.untold.append(float(z[-1]))
+        # A real part that is too small to trust keeps its last sign, unless it is exactly zero or missing.
+        self.path.stable.append(not critical and bool(((self.signs < 0) & (np.abs(values.real) > 0)).all()))
         self.path.oscillatory.append(not critical and len(rising) > 0 and all(rotates(values, k) for k in rising))
 
     def run(self, direction: Array, ceiling: float) -> Path:
@@ -138,10 +143,13 @@ class _Walk:
                 continue
             following = curves.tangent(end, scale, self.free, side)
             if following is not None and following @ side > 1 - 1e-9:
-                if following[-1] * tangent[-1] < 0:
-                    self.path.specials.append(Special("fold", z))
+                growing = np.count_nonzero(self.signs > 0)
                 self._add(z, critical=True)
                 self._add(end)
+                if following[-1] * tangent[-1] < 0:
+                    self.path.specials.append(Special("fold", z))
+                elif np.count_nonzero(self.signs > 0) != growing:
+                    self.path.specials.append(Special("non-smooth", z))
                 return following * scale
         return None
 

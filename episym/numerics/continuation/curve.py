@@ -94,15 +94,19 @@ class EquilibriumCurves:
         tangent[free] = np.linalg.svd(system[1])[2][-1]
         return tangent if tangent @ along >= 0 else -tangent
 
-    def spectrum(self, z: Array) -> NDArray[np.complex128]:
-        """The eigenvalues within the level set, by falling real part; NaN where the field has no derivative."""
+    def jacobian(self, z: Array) -> Array:
+        """Within the level set."""
         n, basis = len(z) - 1, self.tangent_space
         matrix = self.table(z)[:n, :n]
+        return matrix if basis.shape[1] == n else basis.T @ matrix @ basis
+
+    def spectrum(self, z: Array) -> NDArray[np.complex128]:
+        """The eigenvalues within the level set, by falling real part; NaN where the field has no derivative."""
+        matrix = self.jacobian(z)
         if not np.isfinite(matrix.sum()):
-            return np.full(basis.shape[1], np.nan, dtype=complex)
-        budget.spend(_factorisation(n))
-        values = np.linalg.eigvals(matrix if basis.shape[1] == n else basis.T @ matrix @ basis)
-        return np.sort(values.astype(complex))[::-1]
+            return np.full(len(matrix), np.nan, dtype=complex)
+        budget.spend(_factorisation(len(z) - 1))
+        return np.sort(np.linalg.eigvals(matrix).astype(complex))[::-1]
 
     def passes(self, a: Array, b: Array, z: Array, free: Mask) -> bool:
         """Whether the short arc from `a` to `b` contains the equilibrium `z`."""

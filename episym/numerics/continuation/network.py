@@ -13,6 +13,7 @@ from episym.numerics.continuation.special_points import Special
 
 MAX_BRANCHES = 200
 _FACES = 40
+_MAY_BRANCH = ("branch", "zero-hopf", "unknown")
 _DEPARTURES = (0.02, -0.02, 2e-4, -2e-4)
 
 
@@ -32,6 +33,8 @@ class Network:
     specials: list[Special]
     exhausted: bool
     """Whether every seed was followed."""
+    untold: list[float]
+    """The values of the parameter at which the stability of some branch could not be told, along a stretch of it."""
 
 
 def explore(curves: EquilibriumCurves, seeds: Sequence[Array]) -> Network:
@@ -39,6 +42,7 @@ def explore(curves: EquilibriumCurves, seeds: Sequence[Array]) -> Network:
     tracks: list[Track] = []
     specials: list[Special] = []
     junctions: list[Special] = []
+    untold: list[float] = []
     pending = sorted(seeds, key=np.count_nonzero)
     ceiling = 1e14 * max([curves.floor[:-1].max(), *(z[:-1].max() for z in seeds)])
     with np.errstate(all="ignore"):
@@ -52,8 +56,9 @@ def explore(curves: EquilibriumCurves, seeds: Sequence[Array]) -> Network:
             parts = (getattr(back, part)[behind] + getattr(ahead, part) for part in ("points", "stable", "oscillatory"))
             z, stable, oscillatory = map(np.array, parts)
             tracks.append(Track(z, stable, oscillatory, (back.end, ahead.end)))
+            untold += [value for path in (back, ahead) if len(path.untold) > 2 for value in path.untold]
             for special in (*back.specials, *ahead.specials):
-                if _record(curves, specials, special) and special.type == "branch":
+                if _record(curves, specials, special) and special.type in _MAY_BRANCH:
                     pending += _departures(curves, special.z)
             for path in (back, ahead):
                 if path.end == "boundary" and (onward := list(_along_face(curves, path.points[-1]))):
@@ -62,13 +67,16 @@ def explore(curves: EquilibriumCurves, seeds: Sequence[Array]) -> Network:
             if "time" in tracks[-1].ends:
                 break
         for junction in junctions:
-            _record(curves, specials, junction)
+            if not any(old.type in _MAY_BRANCH and _coincide(curves, old, junction) for old in specials):
+                specials.append(junction)
     # Seen from its own arms, a pitchfork is a turning point at which an eigenvalue touches zero.
     forks = [special for special in specials if special.type == "branch"]
-    specials = [s for s in specials if s.type != "fold" or not any(_coincide(curves, s, fork) for fork in forks)]
+    specials = [
+        s for s in specials if s.type not in ("fold", "cusp") or not any(_coincide(curves, s, fork) for fork in forks)
+    ]
     for fork in forks:
         tracks = [_through(curves, track, fork.z) for track in tracks]
-    return Network(tracks, sorted(specials, key=lambda special: special.z[-1]), not pending)
+    return Network(tracks, sorted(specials, key=lambda special: special.z[-1]), not pending, untold)
 
 
 def _contains(curves: EquilibriumCurves, track: Track, z: Array) -> bool:
@@ -93,7 +101,7 @@ def _through(curves: EquilibriumCurves, track: Track, z: Array) -> Track:
 
 def _coincide(curves: EquilibriumCurves, a: Special, b: Special) -> bool:
     gap = np.abs(a.z - b.z) / np.maximum(np.abs(a.z), curves.floor)
-    if a.type == b.type != "branch":
+    if a.type == b.type and a.type in ("fold", "hopf"):
         return bool(gap.max() < 1e-7)
     return bool(gap[-1] < 1e-8 and gap.max() < 1e-3)
 

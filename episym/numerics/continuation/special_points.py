@@ -13,17 +13,19 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from episym.numerics.codegen import Array
-from episym.numerics.continuation.curve import EquilibriumCurves, Mask, growth, rotates
+from episym.numerics.continuation.curve import EquilibriumCurves, Mask, growth
+from episym.numerics.continuation.point_types import Spectrum, point_type
 
 _DEGREE = 8
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _DEPTH, _SAMPLES = 24, 400
+_SAME, _NEAR = 1e-8, 1e-3  # distances along an arc
 
 
 @dataclass(frozen=True)
 class Special:
-    """A fold, a branch point or a Hopf point."""
+    """A point of one of the types of `SpecialPoint`."""
 
     type: str
     z: Array
@@ -43,6 +45,14 @@ class Arc:
     def heading(self, s: float) -> float:
         """The derivative of the parameter."""
         return float(chebyshev.chebval(s, chebyshev.chebder(self.coefficients[:, -1])))
+
+    def cusps(self) -> list[float]:
+        """Where the parameter stands still for a moment, and then goes on as before."""
+        roots = chebyshev.chebroots(chebyshev.chebder(self.coefficients[:, -1], 2))
+        first, last = self.heading(-1), self.heading(1)
+        flat = [float(s.real) for s in roots if not s.imag and abs(s) < 1]
+        moves = abs(self(1)[-1] - self(-1)[-1]) > 1e-10 * abs(self.start[-1]) and first * last > 0
+        return [s for s in flat if moves and abs(self.heading(s)) < 1e-7 * max(abs(first), abs(last))]
 
 
 def interpolate(curves: EquilibriumCurves, guess: Callable[[float], Array], normal: Array, free: Mask) -> Arc | None:
@@ -96,9 +106,25 @@ def crossings(curves: EquilibriumCurves, arc: Arc, end: float, before: Array) ->
                 if value * sign < 0:
                     found.append((root(real_part, last, s), k))
                 last, sign = s, np.sign(value)
-    for s, k in sorted(found):
-        if rotates(spectrum(s), k):
-            yield s, Special("hopf", arc(s), float(abs(spectrum(s)[k].imag)))
-        else:
-            reach = min([1e-3, *(abs(s - other) / 3 for other, _ in found if abs(s - other) > 1e-8)])
-            yield s, Special("fold" if arc.heading(s - reach) * arc.heading(s + reach) < 0 else "branch", arc(s))
+    yield from sorted(_typed(curves, arc, spectrum, sorted(found), end), key=lambda item: item[0])
+
+
+def _typed(
+    curves: EquilibriumCurves, arc: Arc, spectrum: Spectrum, found: list[tuple[float, int]], end: float
+) -> Iterator[tuple[float, Special]]:
+    """One special point for each place at which eigenvalues, given by their ranks, cross."""
+    for s in (s for s in arc.cusps() if s <= end):
+        if not any(1e-6 < abs(s - other) < _NEAR for other, _ in found):  # or else two folds were told apart
+            found = [(other, k) for other, k in found if abs(s - other) > 1e-6]
+            yield s, Special("cusp", arc(s))
+    places: dict[float, list[int]] = {}
+    for s, k in found:
+        places.setdefault(next((known for known in places if s - known <= _SAME), s), []).append(k)
+    for s, ranks in places.items():
+        reach = min([_NEAR, *(abs(s - other) / 3 for other in places if other != s)])
+        turns = arc.heading(s - reach) * arc.heading(s + reach) < 0
+        kind, frequency = point_type(spectrum, lambda x: curves.jacobian(arc(x)), s, ranks, turns=turns)
+        yield s, Special(kind, arc(s), frequency)
+        if kind == "hopf" and len(ranks) == 1 and turns:  # the other of the pair crossed twice, too close to be seen
+            turn = root(arc.heading, max(s - reach, -1.0), min(s + reach, 1.0))
+            yield turn, Special("fold", arc(turn))

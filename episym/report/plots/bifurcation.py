@@ -16,6 +16,8 @@ from episym.report.language import Phrases
 from episym.report.plots.style import COLOURS, LEGEND, label, titled_axes
 
 MARKS = {"branch": ("s", "BP"), "fold": ("o", "LP"), "hopf": ("D", "H")}
+MARKS |= {"bogdanov-takens": ("^", "BT"), "cusp": ("v", "CP"), "zero-hopf": ("p", "ZH"), "double-hopf": ("h", "HH")}
+MARKS |= {"non-smooth": ("P", "SW"), "unknown": ("X", "?")}
 _STYLES: dict[bool, dict[str, Any]] = {
     True: {"color": COLOURS[0], "linestyle": "-", "linewidth": 1.9},
     False: {"color": COLOURS[1], "linestyle": (0, (4, 2.5)), "linewidth": 1.5},
