@@ -62,6 +62,13 @@ class Reason(_Key):
     RANK = "rank"  # the rank falls short at random points, and no symmetry accounts for it
     NO_PEAK = "no-peak"
 
+    # Elasticities at the values
+    KINK = "kink"  # R0 has another slope on each side
+    JUMP = "jump"  # R0 jumps
+    SINGULAR_R0 = "singular-r0"  # its formula is singular, as a root is at zero
+    ZERO_R0 = "zero-r0"
+    NO_R0 = "no-r0"  # the values leave no disease-free state, or break a condition of the derivation
+
     # Dependence on the time
     PERIODIC = "periodic"  # the analysis needs an autonomous model, or a formula for a periodic R0
     NOT_PERIODIC = "not-periodic"

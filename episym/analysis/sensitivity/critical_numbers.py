@@ -25,7 +25,6 @@ def _exact(x: float) -> Frac:
 def _real_roots(response: R0Function, poly: Frac, slot: int) -> list[Frac]:
     """Exact if they are rational, so that one on the edge of the allowed range is judged rightly."""
     ring = response.ring
-    poly = ring.substitute(poly, {s: value for s, value in response.values.items() if s != slot})
     if not poly.degree(slot):
         return []
     if poly.slots == {slot}:
@@ -38,12 +37,12 @@ def _real_roots(response: R0Function, poly: Frac, slot: int) -> list[Frac]:
 def _scan(value: Callable[[float], float | None], centre: float) -> Iterator[Frac]:
     """Sign changes over sixteen orders of magnitude on each side of zero, by bisection."""
     sizes = centre * np.logspace(-8, 8, 129)
-    samples = [(x, y) for x in (*-sizes[::-1], *sizes) if (y := value(x))]
+    samples = [(x, y) for x in (*-sizes[::-1], *sizes) if (y := value(x)) is not None]
     for (low, left), (high, right) in pairwise(samples):
-        if (left < 0) != (right < 0):
+        if np.sign(left) != np.sign(right):
             for _ in range(60):
                 middle = (low + high) / 2
-                low, high = (middle, high) if ((value(middle) or 0.0) < 0) == (left < 0) else (low, middle)
+                low, high = (middle, high) if np.sign(value(middle) or 0.0) == np.sign(left) else (low, middle)
             yield _exact(high)
 
 
@@ -65,18 +64,27 @@ def find_crossings(response: R0Function, f: Frac, slot: int, polys: list[Frac] |
     def value(x: float) -> float | None:
         return response.number(f, {slot: _exact(x)})
 
+    others = {s: x for s, x in response.values.items() if s != slot}
+    try:
+        if any(response.ring.is_zero(response.ring.substitute(g, others)) for g in (f.top, *(polys or ()))):
+            return None
+    except ZeroDivisionError:
+        return None
     if polys is None:
         candidates = list(_scan(value, abs(response.number(Frac.variable(slot)) or 1.0)))
     else:
+        polys = [response.ring.substitute(poly, others) for poly in polys]
         candidates = [root for poly in polys for root in _real_roots(response, poly, slot)]
     found: list[Crossing] = []
     for root in sorted(candidates, key=lambda root: root.value):
         x = float(root.value)
         step = _STEP * (abs(x) or _STEP)
         here, left, right = response.number(f, {slot: root}), value(x - step), value(x + step)
-        if here is None or left is None or right is None or (found and math.isclose(found[-1].value, x)):
+        if here is None or (found and math.isclose(found[-1].value, x)):
             continue
+        left, right = left or 0.0, right or 0.0  # on the edge of its domain, a solution has only one side
         size = max(abs(left), abs(right))
-        if abs(here) < 1e-3 * size or (min(left, right) < 0 < max(left, right) and abs(here) < 2 * size):
-            found.append(Crossing(x, _SIDES[left < 0, right < 0], _allowed(response, slot, root)))
+        vanishes = abs(here) <= 1e-3 * size
+        if vanishes or (min(left, right) < 0 < max(left, right) and abs(here) < 2 * size):
+            found.append(Crossing(x, _SIDES[left < 0, right < 0], _allowed(response, slot, root), not vanishes))
     return tuple(found)

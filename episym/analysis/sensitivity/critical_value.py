@@ -15,7 +15,7 @@ from episym.analysis.sensitivity.critical_numbers import find_crossings
 from episym.analysis.sensitivity.r0_function import R0Function
 from episym.analysis.sensitivity.results import CriticalValue
 from episym.errors import BudgetError, InputError
-from episym.kernel.signs import ANY, NONZERO, OPERATORS, POSITIVE
+from episym.kernel.signs import ANY, NEGATIVE, NONZERO, OPERATORS, POSITIVE
 from episym.model.relation import Relation
 from episym.prover.verdict import Verdict
 
@@ -38,7 +38,8 @@ class Switch:
                 *(a - b for a, b in combinations(branches, 2)),
             ]
         for p in filter(None, (intervention, parameter)):
-            if all(response.is_zero(ring.diff(branch, ring.slot(p.name))) for branch in branches):
+            is_flat = all(response.is_zero(ring.diff(branch, ring.slot(p.name))) for branch in branches)
+            if is_flat and not response.may_jump(ring.slot(p.name)):
                 raise InputError(f"R0 does not involve {p}. Choose a parameter that episym.elasticities lists.")
         self.polys = self._polynomials(pieces)
         self.bounds = [(r, fact) for r, fact in response.hypotheses if self._involves(fact[0])]
@@ -92,6 +93,8 @@ class Switch:
                 continue
             c, b, a = coefficients
             square = b * b - a * c * 4
+            if self.response.study.region.shows(square, NEGATIVE):
+                continue
             radical = self.ring.apply("radical", [square], 2)
             for sign in (-1, 1):
                 found.append(
@@ -170,12 +173,24 @@ class Switch:
         terms = [enumerate(map(self.response.shown, self._coefficients(poly))) for poly in self.polys]
         return sp.Mul(*(sp.Add(*(c * self.parameter**k for k, c in poly)) for poly in terms))
 
+    def _stays_on_kink(self) -> bool:
+        """Whether the other values put the intervention on a switch of R0, whatever the parameter is."""
+        if self.intervention is None:
+            return False
+        response, ring, lever = self.response, self.ring, self.ring.slot(self.intervention.name)
+        others = {slot: value for slot, value in response.values.items() if slot != self.slot}
+        try:
+            kinks = response.study.system.kinks(response.r0, slots=[lever])
+            return any(ring.is_zero(ring.substitute(gap, others)) for gap, _ in kinks)
+        except ZeroDivisionError:
+            return True
+
     def result(self) -> CriticalValue:
         response, condition = self.response, None
         with budget.apart(max(budget.remaining(), 1.0)):
             roots, needed, polynomial = self.roots(), self._given(), self._polynomial()
             given = tuple(filter(None, map(response.condition, needed)))
-            crossings = find_crossings(response, self.f, self.slot, self.polys)
+            crossings = None if self._stays_on_kink() else find_crossings(response, self.f, self.slot, self.polys)
         side = in_range = _UNDECIDED
         with suppress(BudgetError, ZeroDivisionError):
             if roots and all(response.is_closed(root) for root, _ in roots):

@@ -19,7 +19,6 @@ from episym.model.arguments import DEFAULT_BUDGET, parameter_of, public
 from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.model.values import require_real
-from episym.prover.verdict import Verdict
 from episym.structure.reductions import with_needed_signs
 from episym.structure.study import Study
 
@@ -183,12 +182,7 @@ def impact(
         return Impact(settings, None, None, None, {}, value, "undecided", None, (), response.assumed)
     compact, quantity = response.shown(share), f"1 - {{R0}}/{response.text(baseline)}"
     condition = response.condition(share)
-    proofs: tuple[Verdict, ...]
-    if response.is_zero(share):
-        proof = response.holds(f"{quantity} == 0")
-        sign, proofs = "zero" if proof.verdict == "proved" else "undecided", (proof,)
-    else:
-        sign, proofs = response.sign(quantity, share, value)
+    sign, proofs = response.sign(quantity, share, value)
     condition = condition if sign in ("depends", "undecided") else None
     plain = response.expand(compact), response.study.expr(baseline)
     names = response.names(compact, condition)

@@ -1,6 +1,5 @@
 """The elasticities (p/R0) dR0/dp, also called normalised sensitivity indices."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -10,9 +9,11 @@ from episym.algebra import budget
 from episym.algebra.fraction import Frac
 from episym.analysis.sensitivity.r0_function import R0Function
 from episym.analysis.sensitivity.results import Elasticities, Elasticity
+from episym.analysis.sensitivity.slopes import slope_at_values
+from episym.errors import UndecidedError
+from episym.status import Reason
 
 _FACTORED_TERMS = 30
-_TIE = 1e-13
 
 
 def _elasticity(expr: sp.Expr, p: sp.Symbol, names: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
@@ -57,17 +58,20 @@ def _formulas(response: R0Function, item: Elasticity, slopes: list[Frac]) -> Ela
     return replace(item, expr=expr, cases=cases, names=used)
 
 
-def _value(response: R0Function, p: sp.Symbol, slopes: list[Frac]) -> float | None:
-    """Where several branches of a maximum are equal, R0 has a derivative only if theirs agree."""
-    own = response.number(response.ring[p.name])
-    levels = [response.number(branch) for branch in response.threshold.branches]
-    if own is None or not response.has_value or not (top := max(level or 0.0 for level in levels)) or None in levels:
-        return None
-    rates = [response.number(f) for f, level in zip(slopes, levels, strict=True) if top - (level or 0.0) <= _TIE * top]
-    known = [rate for rate in rates if rate is not None]
-    if len(known) < len(rates) or not all(math.isclose(rate, known[0]) for rate in known):
-        return None
-    return own * known[0] / top + 0.0
+def _valued(response: R0Function, item: Elasticity, slopes: list[Frac]) -> Elasticity:
+    """With its value or, unless a parameter has none, the reason why there is none."""
+    ring, slot = response.ring, response.ring.slot(item.parameter.name)
+    if not ring.symbols(response.r0) <= response.values.keys():
+        return item
+    if not response.has_value:
+        return replace(item, obstacle=Reason.NO_R0)
+    if not (r0 := max(response.number(branch) or 0.0 for branch in response.threshold.branches)):
+        return replace(item, obstacle=Reason.ZERO_R0)
+    try:
+        slope = slope_at_values(response, slot, slopes)
+    except UndecidedError as error:
+        return replace(item, obstacle=error.reason)
+    return replace(item, value=(response.number(Frac.variable(slot)) or 0.0) * slope / r0 + 0.0)
 
 
 def find_elasticities(response: R0Function) -> Elasticities:
@@ -77,12 +81,14 @@ def find_elasticities(response: R0Function) -> Elasticities:
     with budget.apart(max(budget.remaining(), 2.0)):
         for p in (p for p in parameters if ring.slot(p.name) in involved):
             slopes[p] = [ring.diff(branch, ring.slot(p.name)) for branch in response.threshold.branches]
-            if not all(map(response.is_zero, slopes[p])):
-                item = Elasticity(p, None, (), {}, _value(response, p, slopes[p]), "undecided", ())
-                items[p] = _formulas(response, item, slopes[p])
+            jumps = response.may_jump(ring.slot(p.name))
+            if jumps or not all(map(response.is_zero, slopes[p])):
+                item = Elasticity(p, None, (), {}, None, "undecided", (), jumps=jumps)
+                items[p] = _formulas(response, _valued(response, item, slopes[p]), slopes[p])
     for done, p in enumerate(sorted(items, key=lambda p: sum(slope.size for slope in slopes[p]))):
         with budget.limit(budget.remaining() * min(1, 3 / (len(items) - done))):
-            sign, proofs = response.sign(f"diff({{R0}}, {p})", max(slopes[p], key=lambda f: f.size), items[p].value)
+            longest = max(slopes[p], key=lambda f: (bool(f), f.size))
+            sign, proofs = response.sign(f"diff({{R0}}, {p})", longest, items[p].value)
         items[p] = replace(items[p], sign=sign, proofs=proofs)
     ranked = sorted(items.values(), key=lambda item: -round(abs(item.value or 0.0), 12))
     return Elasticities(tuple(ranked), tuple(p for p in parameters if p not in items), response.assumed)

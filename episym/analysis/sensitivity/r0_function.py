@@ -84,6 +84,10 @@ class R0Function:
         point = {slot: Frac.of(1) / (slot + 2) for slot in self.ring.symbols(f)}
         return not self.number(f, point) and self.ring.is_zero(f)
 
+    def may_jump(self, slot: int) -> bool:
+        """Whether a parameter chooses between cases of R0. It can then move R0 although the derivative is zero."""
+        return bool(self.study.system.kinks(self.r0, slots=[slot], kinds=("step", "floor")))
+
     def text(self, f: Frac) -> str:
         if not self.is_closed(f):
             raise UndecidedError(Reason.UNSUPPORTED, "the quantity has no closed form")
@@ -140,6 +144,9 @@ class R0Function:
     def sign(self, quantity: str, f: Frac, guess: float | None) -> tuple[str, tuple[Verdict, ...]]:
         """The sign of a quantity for all parameter values. Its fraction and a value of it only guide the search."""
         with suppress(UndecidedError):
+            if not guess and self.is_zero(f):
+                proof = self.holds(f"{quantity} == 0")
+                return "zero" if proof.verdict == "proved" else "undecided", (proof,)
             guess = guess or self.study.gauge(f)
         refuted: dict[str, Verdict] = {}
         for op in "><" if (guess or 0) >= 0 else "<>":

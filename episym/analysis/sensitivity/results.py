@@ -10,6 +10,7 @@ from episym.model.names import suggestion
 from episym.model.relation import Relation
 from episym.model.result import Result
 from episym.prover.verdict import Verdict
+from episym.status import Reason
 
 Names = Mapping[sp.Symbol, sp.Expr]
 
@@ -31,6 +32,10 @@ class Elasticity(Result):
     undecided."""
     proofs: tuple[Verdict, ...]
     """What `sign` rests on. If it depends: two refutations, whose witnesses have a positive and a negative sign."""
+    obstacle: Reason = Reason.NONE
+    """Why there is no `value` although every parameter has one: kink, jump, singular-r0, zero-r0 or no-r0."""
+    jumps: bool = False
+    """Whether the parameter chooses between cases of R0. The formula and the sign say nothing of a jump there."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,6 +72,8 @@ class Crossing:
     """Where the quantity is negative nearby: below, above, both or neither."""
     allowed: bool | None
     """Whether it meets the hypotheses. None if they involve a parameter that has no value."""
+    jump: bool = False
+    """Whether the quantity jumps across zero there, and so is no solution in the strict sense."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +104,8 @@ class CriticalValue(Result):
     proofs: tuple[Verdict, ...]
     """What `side` and `in_range` rest on."""
     crossings: tuple[Crossing, ...] | None
-    """The solutions at the model's values; None if one is missing. Without `polynomial`, a scan may miss some."""
+    """The solutions at the model's values; None if one is missing, if they are not isolated, or if R0 has no derivative
+    in `intervention` there. Without `polynomial`, a scan may miss some."""
     assumed: tuple[Relation, ...] = ()
 
     @property

@@ -46,12 +46,23 @@ def _formulas(items: tuple[Elasticity, ...], say: Phrases, glossary: Glossary) -
 
 def _table(items: tuple[Elasticity, ...], say: Phrases) -> Table:
     valued = any(item.value is not None for item in items)
+
+    def value(item: Elasticity) -> Any:
+        return item.value if item.value is not None else say("control.none") if item.obstacle else ""
+
     header = [say("control.parameter"), *[say("control.elasticity")] * valued, say("control.slope")]
-    rows = [
-        [item.parameter, *["" if item.value is None else item.value] * valued, _sign(item.sign, item.proofs, say)]
-        for item in items
-    ]
+    rows = [[item.parameter, *[value(item)] * valued, _sign(item.sign, item.proofs, say)] for item in items]
     return Table(header, rows)
+
+
+def _caveats(items: tuple[Elasticity, ...], say: Phrases) -> Any:
+    """Why a value is missing, and what a formula leaves out."""
+    missing = {key: [i.parameter for i in items if i.obstacle == key] for i in items if (key := i.obstacle)}
+    jumping = [item.parameter for item in items if item.jumps]
+    return sentences(
+        [say("control.no_value", parameters=found, reason=reason(key, "", say)) for key, found in missing.items()],
+        say("control.jumps", parameters=jumping) if jumping else None,
+    )
 
 
 def _elasticities(result: Elasticities, say: Phrases, glossary: Glossary, *, brief: bool) -> list[Any]:
@@ -60,6 +71,7 @@ def _elasticities(result: Elasticities, say: Phrases, glossary: Glossary, *, bri
     return [
         sentences(say("control.intro", index=chain(_index(sp.Symbol("p")), "=", _DEFINITION)), absent),
         _table(result.items, say) if result.items else None,
+        _caveats(result.items, say),
         say("control.long") if long else _formulas(result.items, say, glossary),
     ]
 
@@ -68,10 +80,9 @@ def _crossings(result: CriticalValue, say: Phrases, quantity: Any) -> list[Any]:
     if result.crossings is None:
         return []
     found = [
-        say(
-            f"control.crossing.{'outside' if c.allowed is False else c.side}", p=result.parameter, x=c.value, q=quantity
-        )
+        say(f"control.crossing.{key}", p=result.parameter, x=c.value, q=quantity)
         for c in result.crossings
+        for key in ["outside" if c.allowed is False else f"jump_{c.side}" if c.jump else c.side]
     ]
     none = say("control.crossing.none" if result.polynomial is not None else "control.crossing.not_found")
     return found or [none]
@@ -112,13 +123,14 @@ class ElasticityView(View[Elasticity]):
     def article(self, say: Phrases) -> list[Any]:
         item = self.result
         witnesses = _witnesses(item.proofs, say) if item.sign == "depends" else None
-        return [_table((item,), say), _formulas((item,), say, self.glossary), witnesses]
+        return [_table((item,), say), _caveats((item,), say), _formulas((item,), say, self.glossary), witnesses]
 
     def json(self) -> dict[str, Any]:
         item = self.result
         witnesses = [as_data(proof.witness) for proof in item.proofs if item.sign == "depends"]
         parts = {key: as_data(getattr(item, key)) for key in ("parameter", "expr", "value", "sign")}
-        return parts | {"witnesses": witnesses, "reason": item.proofs[0].reason or None}
+        caveats = {"obstacle": item.obstacle or None, "jumps": item.jumps}
+        return parts | {"witnesses": witnesses, "reason": item.proofs[0].reason or None} | caveats
 
 
 class ElasticitiesView(View[Elasticities]):
