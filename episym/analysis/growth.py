@@ -10,6 +10,8 @@ import sympy as sp
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, ZERO, Frac
 from episym.algebra.matrices import Matrix
+from episym.analysis.r0.evaluation import r0_value
+from episym.analysis.r0.numerical import has_values
 from episym.errors import InputError, UndecidedError
 from episym.kernel.signs import NONNEGATIVE, NONZERO
 from episym.model.arguments import DEFAULT_BUDGET, public
@@ -17,6 +19,7 @@ from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.model.result import Result
 from episym.model.values import is_false
+from episym.numerics.codegen import Array
 from episym.status import Reason
 from episym.structure.reductions import with_needed_signs
 from episym.structure.study import Study, study
@@ -65,6 +68,12 @@ class LogisticPeak(Result):
 def _number(model: Model, expr: sp.Expr) -> float | None:
     value = expr.xreplace(model.values).evalf(30)
     return float(value) if value.is_Number and value.is_finite else None
+
+
+def _largest_real_part(matrix: Array) -> float:
+    """Zero where rounding hides its sign, as at R0 = 1, since a doubling time would be noise."""
+    rate = float(np.linalg.eigvals(matrix).real.max())
+    return rate if abs(rate) > 1e-14 * np.abs(matrix).max() else 0.0
 
 
 def _require_autonomous(model: Model) -> None:
@@ -134,9 +143,10 @@ def growth_rate(model: Model, *, budget: float = DEFAULT_BUDGET) -> GrowthRate:
     shown = current.matrix(matrix)
     entries, value = [_number(model, entry) for entry in shown], None
     point = [_number(model, current.expr(x)) for x in current.threshold.point] if infected else []
-    if None not in entries and all(x is None or x >= 0 for x in point):
+    exists = not infected or not has_values(model) or None in point or r0_value(current) is not None
+    if None not in entries and exists and all(x is None or x >= 0 for x in point):
         numbers = np.array(entries, dtype=float).reshape(shown.shape)
-        value = float(np.linalg.eigvals(numbers).real.max()) if expr is None else _number(model, expr)
+        value = _largest_real_part(numbers) if expr is None else _number(model, expr)
     return GrowthRate(infected, shown, expr, sp.Mul(*factors), z, value, assumed)
 
 

@@ -73,11 +73,18 @@ class _Experiment:
             seen = seen.union(*(f.free_symbols for x, f in field.items() if x in seen))
         self.field = {x: f for x, f in field.items() if x in seen}
         starts = {x: sp.Symbol(f"{x}(0)") for x in model.states}
-        self.start = {x: formulas.get(x, model.initial.get(x, x)).xreplace(values).xreplace(starts) for x in self.field}
+        first = {x: formulas.get(x, model.initial.get(x, x)).xreplace(values).xreplace(starts) for x in model.states}
+        self.start = {x: first[x] for x in self.field}
         self.unknowns = [starts.get(name, name) for name in free]
         self.names = dict(zip(self.unknowns, free, strict=True))
         self.expressions = [*self.field.values(), *self.outputs, *self.start.values()]
         self.typical = {**model.values, **{starts[x]: v.xreplace(model.values) for x, v in model.initial.items()}}
+        self.constraints = [(r.lhs - r.rhs).xreplace(values | first) for r in model.hypotheses if r.op == "=="]
+
+    def is_constrained(self) -> bool:
+        """Whether an equation among the hypotheses ties its symbols. Random points and symmetries would leave it."""
+        ring, used = Ring(), set(self.unknowns).union(*(e.free_symbols for e in self.expressions))
+        return any(e.free_symbols & used and not ring.is_zero(to_frac(ring, e)) for e in self.constraints)
 
     def point(self, rng: random.Random) -> dict[sp.Expr, sp.Rational]:
         """A random point near the model's values, where its roots and logarithms are real."""
@@ -223,6 +230,9 @@ def _decide(model: Model, outputs: tuple[sp.Expr, ...], free: tuple[sp.Expr, ...
     experiment = _Experiment(model, outputs, free)
     order = 2 * (len(experiment.field) + len(free)) + _SPARE_ORDERS
     try:
+        if experiment.is_constrained():
+            message = "an equation in `assume` ties the unknowns. Write one of them in terms of the others"
+            raise UndecidedError(Reason.UNSUPPORTED, message)
         with series.arithmetic(experiment.expressions, order) as ring:
             samples = [_sample(experiment, ring, rng)]
             while samples[-1].blind and len(samples) < _POINTS:

@@ -65,3 +65,9 @@ def test_no_peak_is_given_for_other_equations(rate):
 def test_the_peak_needs_one_equation():
     with pytest.raises(InputError, match="one equation"):
         episym.logistic_peak(Model(TWO))
+
+
+def test_no_doubling_time_at_the_threshold():
+    stages = {"E": "S*J*0.7 - 0.3*E", "I": "0.3*E - 0.11*I", "J": "0.11*I - 0.7*J"}
+    found = episym.growth_rate(Model({"S": "1 - S*J*0.7 - S", **stages}))
+    assert (found.value, found.doubling_value) == (0, None)

@@ -59,3 +59,11 @@ def test_a_short_rank_without_a_symmetry_decides_nothing(rate):
 def test_bad_names(observe, free):
     with pytest.raises(InputError):
         episym.identifiability(Model(SIR), observe, free)
+
+
+def test_an_assumed_equation_is_not_ignored():
+    """With a == b the sum determines both, although shifting them against each other leaves x as it is."""
+    model = Model({"x": "-(a + b)*x"}, initial={"x": 1}, assume=["a == b"])
+    assert episym.identifiability(model, "x").reason == "unsupported"
+    closed = Model({"S": "-b*S*I", "I": "b*S*I"}, initial={"S": 0.9, "I": 0.1}, assume=["S + I == 1"])
+    assert episym.identifiability(closed, "I").verdict == "proved"
