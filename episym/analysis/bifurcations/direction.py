@@ -27,7 +27,7 @@ from episym.model.model import Model
 from episym.model.relation import Relation
 from episym.model.text import to_text
 from episym.prover.verdict import Verdict
-from episym.status import Reason
+from episym.status import Reason, Status
 from episym.structure.reductions import accumulators, with_needed_signs, without
 from episym.structure.study import Study, study
 
@@ -198,6 +198,15 @@ def _with_fold(found: Bifurcation, work: _Direction, endemic: EndemicEquilibria 
     )
 
 
+def _left_open(proofs: Sequence[Verdict]) -> tuple[Verdict, ...]:
+    """First a verdict that names no direction, since the one that was tried was only a guess. Then those proved."""
+    doubt = next(verdict for verdict in proofs if verdict.verdict != Status.PROVED)
+    claim = {key: doubt.statement[key] for key in ("id", "kind", "parameter")} | {"value": "undecided"}
+    reason, message = doubt.reason or Reason.UNPROVED, doubt.message or "an example of one direction was not confirmed"
+    verdict = Verdict(doubt.id, doubt.kind, Status.UNDECIDED, claim, reason=reason, message=message)
+    return verdict, *(verdict for verdict in proofs if verdict.verdict == Status.PROVED)
+
+
 def find_bifurcation(
     current: Study,
     slot: int | None,
@@ -213,7 +222,8 @@ def find_bifurcation(
             families = endemic()
         with suppress(UndecidedError), budget.limit(budget.share(_FOLD_SHARE)):
             found = _with_fold(found, work, families)
-    verdicts = [replace(verdict, given=(*assumed, *verdict.given)) for verdict in found.proofs]
+    proofs = _left_open(found.proofs) if found.direction == "undecided" else found.proofs
+    verdicts = [replace(verdict, given=(*assumed, *verdict.given)) for verdict in proofs]
     parts = [found.critical, *found.v.values(), *found.w.values(), found.a, found.b, found.endemic_polynomial]
     parts += [*(r for relations, _ in found.counts for r in relations)]
     parts += [*found.fold.coefficients, *found.fold.roots, found.fold.variable] if found.fold else []

@@ -46,6 +46,10 @@ def _at(verdict: Verdict) -> str:
     return "_at" if verdict.statement.get("at") else ""
 
 
+def _open(verdict: Verdict) -> str:
+    return "_open" if verdict.statement["value"] == "undecided" else ""
+
+
 def _point(verdict: Verdict) -> str:
     return "_point" if isinstance(verdict.statement.get("at"), Mapping) else ""
 
@@ -75,7 +79,7 @@ KIND_WORDINGS = {
     "lyapunov": KindWording(longrun.lyapunov, parts.functions, is_inequality=lambda _: True),
     "divergence": KindWording(longrun.divergence, parts.functions),
     "globally_stable": KindWording(longrun.globally_stable, variant=_attracted),
-    "bifurcation": KindWording(bifurcation.bifurcation, parts.parameter, method=_own),
+    "bifurcation": KindWording(bifurcation.bifurcation, parts.parameter, _open, _own),
     "sotomayor": KindWording(bifurcation.sotomayor, parts.sotomayor),
     "resists": KindWording(local.resists, method=_by_r0),
     "dissipative": KindWording(longrun.dissipative, method=_own),

@@ -6,8 +6,10 @@ from typing import Any
 
 import sympy as sp
 
+from episym.analysis.r0.results import ReproductionNumber
 from episym.model.model import Model
-from episym.report.document import Equations, Items, Paragraph, Ref, Section, Table
+from episym.prover.verdict import Verdict
+from episym.report.document import Equations, Inline, Items, Paragraph, Ref, Section, Table
 from episym.report.json_data import as_data
 from episym.report.language import Phrases
 from episym.report.proofs.statement import headline
@@ -19,7 +21,7 @@ from episym.report.sections.structure import structure_section
 from episym.report.sections.theorems import grouped, theorems_section
 from episym.report.sections.verdicts import outcome
 from episym.report.views import View, json_of, view_of
-from episym.status import Reason
+from episym.status import Reason, Status
 from episym.theorems.results import Analysis, Gap
 
 # The fields of `Analysis` that are shown by their own views, in the order of the report.
@@ -27,7 +29,6 @@ _BEFORE_THEOREMS = ("r0", "endemic", "equilibria", "linearisation")
 _AFTER_THEOREMS = ("bifurcation", "hopf", "control")
 
 _SHARES = "shares-"  # the prefix of the labels in the analysis of the proportions
-_ILL_POSED = (Reason.UNBOUNDED, Reason.SINGULAR_LIMIT, Reason.DISCONTINUOUS)
 
 
 def _parts(
@@ -36,11 +37,21 @@ def _parts(
     return [view_of(part, glossary, scope) for name in names if (part := getattr(analysis, name)) is not None]
 
 
+def _briefly(result: Verdict | ReproductionNumber, say: Phrases) -> Inline:
+    """The verdict and, if it is undecided, the short wording of a reason that is told in full elsewhere."""
+    if result.verdict != Status.UNDECIDED:
+        return status(result.verdict, say)
+    return [status(result.verdict, say), " (", reason(result.reason, "", say) or result.message, ")"]
+
+
+def _outcome(verdict: Verdict, say: Phrases, *, brief: bool) -> Inline:
+    return _briefly(verdict, say) if brief and verdict.verdict == Status.UNDECIDED else outcome(verdict, say)
+
+
 def _linked_table(analysis: Analysis, say: Phrases, scope: str) -> Table:
     labels = {verdict.id: scope + group[0].id for group in grouped(analysis.theorems) for verdict in group}
-    r0 = status(analysis.r0.verdict, say)
-    rows = [[say("summary.r0"), r0, Ref(scope + "r0")]]
-    rows += [[headline(v, say), outcome(v, say, explained=True), Ref(labels[v.id])] for v in analysis.theorems]
+    rows = [[say("summary.r0"), _briefly(analysis.r0, say), Ref(scope + "r0")]]
+    rows += [[headline(v, say), _outcome(v, say, brief=True), Ref(labels[v.id])] for v in analysis.theorems]
     return Table([say("summary.statement"), say("summary.verdict"), say("summary.see")], rows)
 
 
@@ -92,11 +103,10 @@ def _summary(analysis: Analysis, say: Phrases) -> list[Any]:
         say(f"summary.origin.{free.origin}") if free and chosen and f"summary.origin.{free.origin}" in say else None,
         say("summary.free") if chosen else None,
     )
-    rows = [[headline(v, say), outcome(v, say, explained=v.reason == shared)] for v in analysis.theorems]
-    posed = next((v for v in analysis.theorems if v.kind == "dissipative" and v.reason in _ILL_POSED), None)
-    for row, verdict in zip(rows, analysis.theorems, strict=True):
-        if posed is not None and verdict.kind not in ("invariant", "dissipative") and verdict.reason == posed.reason:
-            row[1] = [outcome(verdict, say, explained=True), " (", say("method.needs_attractor"), ")"]
+    told, rows = {analysis.r0.message}, []
+    for verdict in analysis.theorems:
+        rows.append([headline(verdict, say), _outcome(verdict, say, brief=verdict.message in told)])
+        told.add(verdict.message)
     gaps = [_gap(gap, say) for gap in analysis.gaps if gap.reason != shared]
     return [
         facts,

@@ -31,8 +31,7 @@ def _named(rows: list[Any], names: Any, say: Phrases, glossary: Glossary) -> lis
 
 def _direction(found: Bifurcation, say: Phrases) -> list[Any]:
     if found.direction == "undecided":
-        doubt = next(verdict for verdict in found.proofs if verdict.verdict != "proved")
-        return [say("bifurcation.undecided", reason=reason(doubt, say))]
+        return [say("bifurcation.undecided", reason=reason(found.proofs[0], say))]
     if found.direction != "depends":
         return [
             say(
@@ -52,7 +51,9 @@ def _direction(found: Bifurcation, say: Phrases) -> list[Any]:
 
 
 def _fold_points(found: Bifurcation, say: Phrases) -> Any:
-    points = found.fold.points if found.fold else None
+    if found.fold is None or found.fold.points is None:
+        return None
+    points, extent = found.fold.points, "all" if found.fold.complete else "some"
     return sentences(
         [
             say(
@@ -60,8 +61,9 @@ def _fold_points(found: Bifurcation, say: Phrases) -> Any:
                 value=chain(found.parameter, "~", _digits(p.value)),
                 r=chain(R0, "~", _digits(p.r0)),
             )
-            for p in points or ()
-        ]
+            for p in points
+        ],
+        say(f"bifurcation.folds.{extent if points else 'none'}"),
     )
 
 
