@@ -80,7 +80,7 @@ class ExactDiagram:
         return (1 if top == bottom else -1) if len(top) == len(bottom) == 1 else 0
 
     def _solve(self, equations: Sequence[Frac], slots: Sequence[int], last: Sequence[int] = ()) -> list[Component]:
-        solver = Solver(self.ring, self._sign, self.study.gauge, [*last])
+        solver = Solver(self.ring, self._sign, self.study.gauge, [*last], [] if self._signed else [self.slot])
         parts = solver.solve([*equations], [*slots])
         self.complete = self.complete and all(balls.is_nonzero(self.ring, f) for f in solver.generic)
         return parts

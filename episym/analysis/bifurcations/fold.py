@@ -8,7 +8,7 @@ import sympy as sp
 
 from episym.algebra import balls, budget
 from episym.algebra.fraction import Frac, product, total
-from episym.analysis.bifurcations.exact_curves import ExactDiagram, has_other_values
+from episym.analysis.bifurcations.exact_curves import ExactCurve, ExactDiagram, has_other_values
 from episym.analysis.bifurcations.results import Fold, FoldPoint
 from episym.analysis.bifurcations.solve_r0 import solved
 from episym.analysis.equilibria.notation import Abbreviations
@@ -17,10 +17,19 @@ from episym.errors import UndecidedError
 from episym.kernel.signs import POSITIVE
 from episym.model.relation import Relation
 from episym.status import Reason
-from episym.structure.solving.enclosures import BITS
+from episym.structure.solving.enclosures import BITS, Located
 from episym.structure.study import Study
 
 _SHOWN_TERMS = 200
+
+
+def _turns(branch: ExactCurve, point: Located, slot: int) -> bool:
+    """Whether the first derivative of the parameter that is not zero has an even order. At a cusp it is the third."""
+    rate, order = branch.rate(branch.coordinates[slot]), 1
+    while not point.sign(point.at(rate)):
+        budget.check()
+        rate, order = branch.rate(rate), order + 1
+    return order % 2 == 0
 
 
 def _points(current: Study, slot: int) -> tuple[tuple[FoldPoint, ...] | None, bool]:
@@ -34,7 +43,7 @@ def _points(current: Study, slot: int) -> tuple[tuple[FoldPoint, ...] | None, bo
                 number = balls.enclose(current.ring, r0, {slot: diagram.enclosure(branch, point)[slot]}).real
                 regular = any(point.sign(point.at(branch.rate(f))) for f in branch.coordinates.values())
                 diagram.complete = diagram.complete and regular and number.is_finite()
-                if regular and number < 1:
+                if regular and number < 1 and _turns(branch, point, slot):
                     found.append(FoldPoint(*diagram.describe(branch, point), float(number.mid())))
     distinct = {point.value: point for point in found}.values()  # equal patches have each fold twice
     points = tuple(sorted(distinct, key=lambda point: point.r0)) if found or diagram.complete else None

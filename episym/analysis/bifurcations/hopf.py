@@ -88,9 +88,8 @@ def _on_branch(diagram: ExactDiagram, branch: ExactCurve) -> Iterator[HopfPoint]
         if not all(point.sign(point.at(f)) > 0 for f in (*lower, coefficients[-1])):
             continue
         rise, run = (point.sign(point.at(branch.rate(f))) for f in (minor, branch.coordinates[diagram.slot]))
-        if not run:  # the Jacobian is regular, so the parametrisation is at fault
+        if not rise * run:  # the pair may still cross, at no speed or where the parametrisation is singular
             diagram.complete = False
-        if not rise * run:
             continue
         omega = point.ball(point.at(coefficients[-1] * lower[-2] / lower[-1])).real.sqrt()
         value, kind = None, "undecided"
@@ -147,13 +146,12 @@ def likely_hopf(current: Study) -> Hopf | None:
     slots.sort(key=lambda slot: slot in in_r0)
     if not slots:
         return None
-    first = None
+    first = find_hopf(current, slots[0], None, values)
     with suppress(UndecidedError):
-        first = find_hopf(current, slots[0], None, values)
         for slot in slots[1:] if first.points == () else ():
             if (other := find_hopf(current, slot, None, values)).points:
                 return other
-    return first if first and (first.points or first.minor is not None) else None
+    return first if first.points or first.minor is not None else None
 
 
 @public

@@ -10,19 +10,20 @@ from flint import fmpq
 
 from episym.algebra import balls, budget, matrices
 from episym.algebra.convert import rational
-from episym.algebra.fraction import ONE, ZERO, Frac
+from episym.algebra.fraction import ZERO, Frac
 from episym.algebra.ring import Ring
 from episym.analysis.equilibria.results import Equilibria, Equilibrium
 from episym.analysis.structure import require_explicit_and_autonomous
 from episym.errors import BudgetError, InputError, UndecidedError
 from episym.kernel import signs
 from episym.kernel.region import Fact, Region
-from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE
+from episym.kernel.signs import NEGATIVE, NONZERO, POSITIVE
 from episym.kernel.system import linear_relations, on_level_set
 from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.status import Reason
 from episym.structure.solving import newton
+from episym.structure.solving.cases import Case, Cases
 from episym.structure.solving.enclosures import BITS, Located, real_solutions, spectrum
 from episym.structure.solving.faces import faces, on_face, solve_on_faces, with_forces
 from episym.structure.solving.triangular import Component, Solver
@@ -34,6 +35,7 @@ _SAMPLES = [fmpq(1), *(fmpq(1, 2**k) for k in (1, 3, 6, 10, 16, 24)), *(fmpq(2**
 @dataclass(frozen=True)
 class _Found:
     point: Located
+    case: Case
     isolated: bool = True
     continuum: Component | None = None
     forces: Mapping[int, Frac] | None = None
@@ -45,25 +47,6 @@ def _sign(region: Region, f: Frac) -> int:
         sides = {c > 0 for c in f.num.coeffs()}, {c > 0 for c in f.den.coeffs()}
         return (1 if sides[0] == sides[1] else -1) if len(sides[0]) == len(sides[1]) == 1 else 0
     return {POSITIVE: 1, NEGATIVE: -1}.get(region.sign(f), 0)
-
-
-def _smooth_cases(ring: Ring, equations: list[Frac], facts: list[Fact]) -> Iterator[tuple[list[Frac], list[Fact]]]:
-    """Disjoint cases in which each maximum and each step has one formula."""
-    budget.check()
-    slot = next((s for s in ring.ordered(*equations) if ring.kind(s) in ("max", "step")), None)
-    if slot is None:
-        yield equations, facts
-        return
-    args = ring.atoms[slot].args
-    options = [(ONE, [(args[0], POSITIVE)]), (ZERO, [(args[0], NONPOSITIVE)])]
-    if ring.kind(slot) == "max":
-        options = [
-            (a, [(a - b, POSITIVE if j < k else NONNEGATIVE) for j, b in enumerate(args) if j != k])
-            for k, a in enumerate(args)
-        ]
-    for value, conditions in options:
-        with suppress(ZeroDivisionError):
-            yield from _smooth_cases(ring, [ring.substitute(f, {slot: value}) for f in equations], facts + conditions)
 
 
 class _Census:
@@ -83,6 +66,9 @@ class _Census:
             totals = (matrices.dot(law, start) for start in starts)
             if (level := next(filter(self.ring.is_number, totals), None)) is not None:
                 self.levels.append(matrices.dot(law, current.system.x) - level)
+        if len(self.levels) < len(self.laws):
+            gaps = (self._numbers(current.frac(r.lhs - r.rhs)) for r in current.model.hypotheses if r.op == "==")
+            self.levels += filter(self._is_total, gaps)
         known = starts[0] if starts else current.system.x
         self.start = [abs(balls.approximate(self.ring, x)) if self.ring.is_number(x) else 0.0 for x in known]
         self.scale = max(self.start) or 1.0
@@ -90,6 +76,14 @@ class _Census:
 
     def _numbers(self, f: Frac) -> Frac:
         return self.ring.substitute(f, self.values)
+
+    def _is_total(self, gap: Frac) -> bool:
+        """Whether it is a conserved sum of states less a number."""
+        system = self.study.system
+        if not system.varies(gap) or not self.ring.symbols(gap) <= {*self.states}:
+            return False
+        weights = system.gradient(gap)
+        return all(map(self.ring.is_number, weights)) and not matrices.dot(weights, self.field)
 
     def _start(self, table: Mapping[Any, Any]) -> list[Frac]:
         pairs = zip(self.study.model.states, self.study.system.x, strict=True)
@@ -117,26 +111,26 @@ class _Census:
 
     def _on_face(self, zero: list[int]) -> Iterator[_Found]:
         ring, unknowns = self.ring, [i for i in self.states if i not in zero]
-        try:
-            whole = [on_face(ring, f, zero) for f in (*self.field, *self.levels)]
-        except ZeroDivisionError:
-            return
-        for equations, facts in _smooth_cases(ring, whole, [(f.bottom, NONZERO) for f in whole]):
+        cases, levels = Cases(ring, zero, unknowns), [on_face(ring, f, zero) for f in self.levels]
+        for case in cases.of(self.field):
+            case = replace(case, equations=[*case.equations, *levels])
             try:
                 with budget.limit(0.5 * budget.remaining()):
-                    found = list(self._exactly(equations, facts, zero, unknowns))
+                    found = list(self._exactly(case, zero, unknowns))
             except UndecidedError:
                 self.complete = False
-                found = []
+                found, equations = [], list(filter(None, case.equations))
                 with suppress(UndecidedError), budget.apart(max(budget.remaining(), 0.0 if zero else 1.5)):
-                    for point, isolated in newton.search(ring, list(filter(None, equations)), unknowns, self.scale):
-                        found += [_Found(point, isolated)] if _meets(point, facts) else []
+                    for point, isolated in newton.search(ring, equations, unknowns, self.scale):
+                        if _meets(point, [*case.domain, *case.conditions]):
+                            found.append(_Found(point, case, isolated))
             for item in found:
                 coordinates = {i: ZERO if i in zero else item.point.coordinates[i] for i in self.states}
                 yield replace(item, point=replace(item.point, coordinates=coordinates))
+        self.complete = self.complete and cases.complete
 
-    def _exactly(self, given: list[Frac], facts: list[Fact], zero: list[int], unknowns: list[int]) -> Iterator[_Found]:
-        ring, equations = self.ring, list(given)
+    def _exactly(self, case: Case, zero: list[int], unknowns: list[int]) -> Iterator[_Found]:
+        ring, equations = self.ring, list(case.equations)
         forces: dict[int, Frac] = {}
         orthant = Region(ring).given((Frac.variable(i), POSITIVE) for i in unknowns)
         if any(f and orthant.shows(f.top, NONZERO) for f in equations):
@@ -148,24 +142,25 @@ class _Census:
         varying = [s for s in ring.ordered(*equations) if s in ring.atoms and not ring.is_number(Frac.variable(s))]
         for slot in varying:
             atom = ring.atoms[slot]
-            if atom.kind != "radical" or sign(atom.args[0]) <= 0:
+            if atom.kind != "radical":
                 raise UndecidedError(Reason.UNSOLVED, "the equilibrium equations are not algebraic")
             equations.append(Frac.variable(slot) ** atom.index - atom.args[0])
         if not varying:
             with suppress(ZeroDivisionError):
                 rows = [[on_face(ring, self._numbers(p.value), zero) for p in r] for r in self.study.structure.pieces]
-                if [sum(row, ZERO) for row in rows] == given[: len(rows)]:
+                if [sum(row, ZERO) for row in rows] == equations[: len(rows)]:
                     equations[: len(rows)], forces = with_forces(ring, rows, unknowns, sign)
                     equations += [Frac.variable(slot) - force for slot, force in forces.items()]
         slots = [*unknowns, *forces, *varying]
-        orthant = orthant.given((Frac.variable(slot), POSITIVE) for slot in forces)
+        orthant = orthant.given((Frac.variable(slot), POSITIVE) for slot in (*forces, *varying))
         solver = Solver(ring, sign, self.study.gauge, list(forces))
-        facts = [*facts, *((Frac.variable(slot), POSITIVE) for slot in slots)]
+        facts = [*case.domain, *case.conditions, *((Frac.variable(slot), POSITIVE) for slot in slots)]
         for part in solver.solve(equations, slots):
             if len(part.free) == len(part.equations):
-                yield from (_Found(point) for point in self._isolated(part) if _meets(point, facts))
+                yield from (_Found(point, case) for point in self._isolated(part) if _meets(point, facts))
             elif point := self._sample(solver, part, facts):
-                yield _Found(point, False, part, forces)
+                self.complete = self.complete and _is_one_piece(self.ring, part, case)
+                yield _Found(point, case, False, part, forces)
             elif not any(sign(part.value(slot)) < 0 for slot in slots):
                 self.complete = False
         if not all(balls.is_nonzero(ring, f) for f in solver.generic):
@@ -179,7 +174,7 @@ class _Census:
         return (point for point in points if all(point.sign(f) for f in part.nonzero))
 
     def _sample(self, solver: Solver, part: Component, facts: list[Fact]) -> Located | None:
-        """One point of a continuum."""
+        """One point of a continuum, around which it goes on in every direction."""
         bound = [slot for slot in part.free if any(f.degree(slot) for f in part.equations)][-1:]
         size = fmpq(*self.scale.as_integer_ratio())
         for factor in _SAMPLES:
@@ -189,7 +184,8 @@ class _Census:
                     with suppress(ZeroDivisionError):
                         values = {slot: inner.at(part.value(slot)) for slot in (*part.free, *part.values)}
                         point = replace(inner, coordinates=values)
-                        if _meets(point, [*facts, *((f, NONZERO) for f in part.nonzero)]):
+                        is_inside = _meets(point, [*facts, *((f, NONZERO) for f in part.nonzero)])
+                        if is_inside and _goes_on(point, part, facts):
                             return point
         return None
 
@@ -202,7 +198,7 @@ class _Census:
             pending = [item for item in pending if not any(item is member for member in members)]
             near = [*members, first] if any(self.start) else [first]
             best = min(near, key=lambda item: math.dist(item.point.floats(self.states), self.start))
-            kept.append(replace(first, point=best.point))
+            kept.append(replace(first, point=best.point, case=best.case))
         return kept
 
     def _lies_on(self, item: _Found, whole: _Found) -> bool:
@@ -210,6 +206,8 @@ class _Census:
             return False
         gaps = [*whole.continuum.equations, *(whole.continuum.value(i) - Frac.variable(i) for i in self.states)]
         with suppress(ZeroDivisionError, UndecidedError):
+            if not _meets(item.point, [(f, mask | signs.ZERO) for f, mask in whole.case.conditions]):
+                return False
             gaps = [gap.substitute(whole.forces or {}) for gap in gaps]
             if item.continuum is None:
                 return not any(item.point.sign(item.point.at(gap)) for gap in gaps)
@@ -225,7 +223,7 @@ class _Census:
         if not present:
             kind = "disease-free" if any(x) or self._is_disease_free_origin() else "extinct"
         state = dict(zip(states, point.floats(self.states), strict=True))
-        matrix = self._jacobian(point)
+        matrix = self._jacobian(point, item.case)
         if matrix is None:
             return Equilibrium(state, exact, kind, (), "non-smooth", False, item.isolated, False)
         values, certain = spectrum(point, on_level_set(matrix, self.laws)[1])
@@ -238,11 +236,12 @@ class _Census:
             return not any(self.study.threshold.point)
         return False
 
-    def _jacobian(self, point: Located) -> matrices.Matrix | None:
+    def _jacobian(self, point: Located, case: Case) -> matrices.Matrix | None:
+        """None on a switch, and wherever else the field is not shown to be smooth."""
         system = self.study.system
         with suppress(ZeroDivisionError, UndecidedError):
-            if all(point.sign(point.at(f)) for f, _ in system.kinks(*self.field)):
-                matrix = [[point.at(f) if f else f for f in system.gradient(row)] for row in self.field]
+            if all(point.sign(point.at(f)) for f, _ in (*case.conditions, *system.kinks(*case.field))):
+                matrix = [[point.at(f) if f else f for f in system.gradient(row)] for row in case.field]
                 if all(point.ball(f).is_finite() for f in matrices.entries(matrix)):
                     return matrix
         return None
@@ -253,6 +252,20 @@ def _meets(point: Located, facts: Sequence[Fact]) -> bool:
         return all(signs.of(point.sign(point.at(f))) & mask for f, mask in reversed(facts))
     except ZeroDivisionError:
         return False
+
+
+def _goes_on(point: Located, part: Component, facts: Sequence[Fact]) -> bool:
+    """Whether the point is regular, and on no edge that the whole component is not on."""
+    edges = [f for f, _ in facts if not point.sign(point.at(f)) and point.ring.substitute(f, part.values)]
+    return not edges and all(any(point.sign(point.at(f.partial(s))) for s in part.free) for f in part.equations)
+
+
+def _is_one_piece(ring: Ring, part: Component, case: Case) -> bool:
+    """Whether the switches cut a continuum only along planes. Curved ones may leave pieces that lie far apart."""
+    cuts = [ring.substitute(f, part.values) for f, _ in case.conditions]
+    cuts = [f for f in cuts if not ring.is_number(f)]
+    is_flat = all(ring.is_number(f.partial(s)) and f.slots.isdisjoint(ring.atoms) for f in cuts for s in part.free)
+    return not cuts or (is_flat and not part.equations)
 
 
 def _type(values: Sequence[complex]) -> str:
@@ -281,7 +294,7 @@ def find_equilibria(current: Study) -> Equilibria:
 def equilibria(model: Model, *, values: Mapping[Any, Any] | None = None, budget: float = DEFAULT_BUDGET) -> Equilibria:
     """Find the nonnegative equilibria of `model` at its values, with their eigenvalues and types.
 
-    Conserved totals are those of the initial state or, failing that, of `disease_free`.
+    Conserved totals are those of the initial state or, failing that, of `disease_free` or of `assume`.
 
     Args:
         values: Override the model's own.

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from episym.algebra import budget
+from episym.algebra import budget, matrices
 from episym.algebra.fraction import Frac, product, total
 from episym.analysis.equilibria.counting import Case, point_cases, root_cases, with_exceptions
 from episym.analysis.equilibria.notation import Abbreviations
@@ -15,6 +15,7 @@ from episym.analysis.equilibria.results import EndemicEquilibria, Family
 from episym.analysis.structure import require_explicit_and_autonomous
 from episym.errors import BudgetError, UndecidedError
 from episym.kernel.rounded import independent
+from episym.kernel.signs import NONZERO, ZERO
 from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.model.relation import Relation
@@ -74,11 +75,12 @@ class _Derivation:
             self.complete = False
             return
         field = [total(row) for row in rows]
-        if any(system.varies(Frac.variable(s)) for s in ring.within(*field) if s in ring.atoms):
+        if any(system.varies(Frac.variable(s)) for s in ring.within(*matrices.entries(rows)) if s in ring.atoms):
             raise UndecidedError(
                 Reason.UNSOLVED, "the equilibrium equations are not rational, so they have no closed form"
             )
         parts, forces, generic = self._solve(rows, [*map(restrict, self.notation.levels)], unknowns)
+        self.complete = self.complete and not any(map(self._may_vanish_widely, generic))
         poles = [f.bottom for f in field if not self.signs.of(f.bottom, unknowns)]
         present = tuple(self.study.model.states[i] for i in self.study.infected if i not in zero)
         sources = [swap[i] if swap and i in equal else i for i in system.slots]
@@ -95,6 +97,17 @@ class _Derivation:
                 family = self._closed(part, sources, rows, [*generic, *(f.substitute(part.values).top for f in poles)])
             if family:
                 yield replace(family, present=present, proofs=tuple(self.signs.proofs), symmetric=symmetric)
+
+    def _may_vanish_widely(self, f: Frac) -> bool:
+        """Whether a coefficient may be zero for more than exceptional parameters.
+
+        It may if it has a switch, as max(a, b) - a does, or if an equation among the hypotheses ties its parameters.
+        """
+        ring, region, slots = self.ring, self.study.region, self.ring.within(f)
+        tied = ring.symbols(*(poly for poly, mask in region.facts.items() if mask == ZERO))
+        tied |= {slot for slot, mask in region.signs.items() if mask == ZERO}
+        is_special = slots & tied or any(ring.kind(slot) in ("max", "step", "floor") for slot in slots)
+        return bool(is_special) and not self.signs.proves(f, NONZERO, record=False)
 
     def _solve(
         self, rows: list[list[Frac]], levels: list[Frac], unknowns: list[int]

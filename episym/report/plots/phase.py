@@ -160,7 +160,9 @@ def _equilibria(model: Model, plane: Plane | None) -> tuple[list[Equilibrium], b
     if plane is not None:
         with suppress(EpisymError):
             found = equilibria(plane.model.replace(infected=[str(plane.model.states[1])]))
-            return [point for point in found.points if plane.feasible([*point.state.values()])], found.complete
+            inside = [point for point in found.points if plane.feasible([*point.state.values()])]
+            # A continuum may reach into the plane although the point that stands for it lies outside.
+            return inside, found.complete and all(point.isolated or point in inside for point in found.points)
     elif not model.autonomous:
         return [], True
     else:

@@ -57,6 +57,11 @@ def _lead(result: Equilibria, say: Phrases) -> Any:
     return say("points.all" if all(p.isolated for p in result.points) else "points.families", count=len(result.points))
 
 
+def _doubts(result: Equilibria, say: Phrases) -> Any:
+    names = [_name(k) for k, point in enumerate(result.points, 1) if point.eigenvalues and not point.certified]
+    return say("points.uncertified", points=names) if names else None
+
+
 def _point_json(point: Equilibrium) -> dict[str, Any]:
     return {
         "state": {str(state): as_number(value) for state, value in point.state.items()},
@@ -64,6 +69,7 @@ def _point_json(point: Equilibrium) -> dict[str, Any]:
         "kind": point.kind,
         "type": point.type,
         "isolated": point.isolated,
+        "certified": point.certified,
         "eigenvalues": [[as_number(z.real), as_number(z.imag)] for z in point.eigenvalues],
     }
 
@@ -81,11 +87,12 @@ class EquilibriaView(View[Equilibria]):
         return [
             sentences(_lead(result, say), say("points.rounded") if result.points else None),
             _tables(result, say),
+            _doubts(result, say),
             [say("points.eigenvalues"), Items(spectra)] if spectra else None,
         ]
 
     def highlights(self, say: Phrases) -> list[Any]:
-        return [_lead(self.result, say), _tables(self.result, say)]
+        return [_lead(self.result, say), _tables(self.result, say), _doubts(self.result, say)]
 
     def json(self) -> dict[str, Any]:
         return {

@@ -39,15 +39,24 @@ class Solver:
     """`sign` is 1 or -1 only for a polynomial that has that sign wherever the unknowns are positive; else 0.
 
     `gauge` gives a typical value of a coefficient, and only guides. The unknowns in `last` are kept while others can
-    go. The result holds where the coefficients collected in `generic` are not zero.
+    go, and those in `unsigned` may have any sign. The result holds where the coefficients collected in `generic` are
+    not zero.
     """
 
     def __init__(
-        self, ring: Ring, sign: Callable[[Frac], int], gauge: Callable[[Frac], float], last: Sequence[int] = ()
+        self,
+        ring: Ring,
+        sign: Callable[[Frac], int],
+        gauge: Callable[[Frac], float],
+        last: Sequence[int] = (),
+        unsigned: Sequence[int] = (),
     ) -> None:
-        self.ring, self.sign, self.gauge, self.last = ring, sign, gauge, list(last)
+        self.ring, self._sign, self.gauge, self.last, self.unsigned = ring, sign, gauge, list(last), set(unsigned)
         self.generic: list[Frac] = []
         self._linear = False
+
+    def sign(self, poly: Frac) -> int:
+        return self._sign(poly) if poly.slots.isdisjoint(self.unsigned) else 0
 
     def solve(self, equations: Sequence[Frac], unknowns: Sequence[int], *, linear: bool = False) -> list[Component]:
         """With `linear`, give up where two equations remain and no unknown enters linearly."""
@@ -114,10 +123,11 @@ class Solver:
     def _eliminate(self, part: Component, poly: Frac, slot: int) -> Iterator[Component]:
         part, degenerate = self._cases(part, poly, slot)
         rest, lead = poly.coefficients(slot)
-        if rest and self.sign(rest) * self.sign(lead) <= 0:
+        if slot in self.unsigned or (rest and self.sign(rest) * self.sign(lead) <= 0):
             free = tuple(s for s in part.free if s != slot)
             equations = tuple(f.substitute({slot: -rest / lead}).top for f in part.equations if f is not poly)
-            for left, value in _viable(equations, -rest / lead, free):
+            is_positive = self.unsigned.isdisjoint(part.free)
+            for left, value in _viable(equations, -rest / lead, free) if is_positive else [(equations, -rest / lead)]:
                 root = {slot: value}
                 nonzero = [f.substitute(root).top for f in part.nonzero]
                 if all(nonzero) and all(v.bottom.substitute(root) for v in part.values.values()):
@@ -150,6 +160,7 @@ class Solver:
         if tries > 2 or len(part.equations) < len(present):
             raise UndecidedError(Reason.UNSOLVED, "the equilibrium equations do not reduce to one polynomial")
         slot = self.ring.slot(f"#sum{tries}")
+        self.unsigned |= set() if self.unsigned.isdisjoint(present) else {slot}
         form = total(Frac.variable(s) * (3 + 4 * tries) ** k for k, s in enumerate(present)) - Frac.variable(slot)
         part = replace(part, equations=(*part.equations, form), free=(*part.free, slot))
         return self._eliminate(part, form, present[0])
