@@ -23,7 +23,7 @@ from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.status import Reason
 from episym.structure.solving import newton
-from episym.structure.solving.cases import Case, Cases
+from episym.structure.solving.cases import FieldCase, FieldCases
 from episym.structure.solving.enclosures import BITS, Located, real_solutions, spectrum
 from episym.structure.solving.faces import faces, on_face, solve_on_faces, with_forces
 from episym.structure.solving.triangular import Component, Solver
@@ -35,7 +35,7 @@ _SAMPLES = [fmpq(1), *(fmpq(1, 2**k) for k in (1, 3, 6, 10, 16, 24)), *(fmpq(2**
 @dataclass(frozen=True)
 class _Found:
     point: Located
-    case: Case
+    case: FieldCase
     isolated: bool = True
     continuum: Component | None = None
     forces: Mapping[int, Frac] | None = None
@@ -111,7 +111,7 @@ class _Census:
 
     def _on_face(self, zero: list[int]) -> Iterator[_Found]:
         ring, unknowns = self.ring, [i for i in self.states if i not in zero]
-        cases, levels = Cases(ring, zero, unknowns), [on_face(ring, f, zero) for f in self.levels]
+        cases, levels = FieldCases(ring, zero, unknowns), [on_face(ring, f, zero) for f in self.levels]
         for case in cases.of(self.field):
             case = replace(case, equations=[*case.equations, *levels])
             try:
@@ -129,7 +129,7 @@ class _Census:
                 yield replace(item, point=replace(item.point, coordinates=coordinates))
         self.complete = self.complete and cases.complete
 
-    def _exactly(self, case: Case, zero: list[int], unknowns: list[int]) -> Iterator[_Found]:
+    def _exactly(self, case: FieldCase, zero: list[int], unknowns: list[int]) -> Iterator[_Found]:
         ring, equations = self.ring, list(case.equations)
         forces: dict[int, Frac] = {}
         orthant = Region(ring).given((Frac.variable(i), POSITIVE) for i in unknowns)
@@ -236,7 +236,7 @@ class _Census:
             return not any(self.study.threshold.point)
         return False
 
-    def _jacobian(self, point: Located, case: Case) -> matrices.Matrix | None:
+    def _jacobian(self, point: Located, case: FieldCase) -> matrices.Matrix | None:
         """None on a switch, and wherever else the field is not shown to be smooth."""
         system = self.study.system
         with suppress(ZeroDivisionError, UndecidedError):
@@ -260,7 +260,7 @@ def _goes_on(point: Located, part: Component, facts: Sequence[Fact]) -> bool:
     return not edges and all(any(point.sign(point.at(f.partial(s))) for s in part.free) for f in part.equations)
 
 
-def _is_one_piece(ring: Ring, part: Component, case: Case) -> bool:
+def _is_one_piece(ring: Ring, part: Component, case: FieldCase) -> bool:
     """Whether the switches cut a continuum only along planes. Curved ones may leave pieces that lie far apart."""
     cuts = [ring.substitute(f, part.values) for f, _ in case.conditions]
     cuts = [f for f in cuts if not ring.is_number(f)]

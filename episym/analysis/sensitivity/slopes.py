@@ -8,6 +8,7 @@ from episym.algebra.fraction import ONE, ZERO, Frac
 from episym.analysis.sensitivity.r0_function import R0Function
 from episym.errors import UndecidedError
 from episym.status import Reason
+from episym.structure.solving.cases import next_switch
 
 _SWITCHES = ("step", "floor", "max")
 _TIE = 1e-13
@@ -77,11 +78,8 @@ def _beside(response: R0Function, f: Frac, slot: int, side: int) -> Frac:
 
     try:
         f = ring.substitute(f, {s: value for s, value in response.values.items() if s != slot})
-        while switches := [s for s in ring.ordered(f) if ring.kind(s) in _SWITCHES]:
+        while (switch := next_switch(ring, [f], _SWITCHES)) is not None:
             budget.check()
-            # Steps go first, since a switch inside a case that is not taken then disappears.
-            innermost = [s for s in switches if ring.within(*ring.atoms[s].args).isdisjoint(switches)]
-            switch = min(innermost, key=lambda s: _SWITCHES.index(ring.kind(s)))
             f = ring.substitute(f, {switch: chosen(switch)})
     except ZeroDivisionError:
         raise _singular() from None

@@ -18,8 +18,15 @@ _SWITCHES = ("step", "max")
 _BOUNDED = ("radical", "log")  # the atoms that are not defined for every argument
 
 
+def next_switch(ring: Ring, fractions: Sequence[Frac], kinds: Sequence[str]) -> int | None:
+    """A switch with none inside it, of the earliest kind. If steps go first, those in a case not taken disappear."""
+    switches = [s for s in ring.ordered(*fractions) if ring.kind(s) in kinds]
+    innermost = [s for s in switches if ring.within(*ring.atoms[s].args).isdisjoint(switches)]
+    return min(innermost, key=lambda s: kinds.index(ring.kind(s)), default=None)
+
+
 @dataclass(frozen=True)
-class Case:
+class FieldCase:
     """Where `conditions` hold on a face, the field is `field`. It is defined where `domain` holds."""
 
     field: list[Frac]
@@ -29,7 +36,7 @@ class Case:
     domain: list[Fact]
 
 
-class Cases:
+class FieldCases:
     """The states in `zero` are zero, and those in `positive` are positive.
 
     `complete` stays true while no case is left out whose meaning on the face is unknown.
@@ -39,17 +46,14 @@ class Cases:
         self.ring, self.zero, self.complete = ring, zero, True
         self.inside = Region(ring).given((Frac.variable(i), POSITIVE) for i in (*zero, *positive))
 
-    def of(self, field: list[Frac], conditions: Sequence[Fact] = ()) -> Iterator[Case]:
+    def of(self, field: list[Frac], conditions: Sequence[Fact] = ()) -> Iterator[FieldCase]:
         """Disjoint cases that cover the part of the face on which the field is defined."""
         budget.check()
-        ring, switches = self.ring, [s for s in self.ring.ordered(*field) if self.ring.kind(s) in _SWITCHES]
-        if not switches:
+        ring = self.ring
+        if (slot := next_switch(ring, field, _SWITCHES)) is None:
             with suppress(ZeroDivisionError):  # the field is not defined in this case
-                yield from self._roots(Case(field, [*conditions], self._restricted(field), self._domain(field)))
+                yield from self._roots(FieldCase(field, [*conditions], self._restricted(field), self._domain(field)))
             return
-        # Steps go first, since a switch inside a case that is not taken then disappears.
-        innermost = [s for s in switches if ring.within(*ring.atoms[s].args).isdisjoint(switches)]
-        slot = min(innermost, key=lambda s: _SWITCHES.index(ring.kind(s)))
         for value, facts in self._options(slot):
             sides = [(side, mask) for f, mask in facts if (side := self._side(f)) is not None]
             if len(sides) < len(facts):
@@ -106,7 +110,7 @@ class Cases:
                     found.append((g, mask))
         return found
 
-    def _roots(self, case: Case, done: frozenset[int] = frozenset()) -> Iterator[Case]:
+    def _roots(self, case: FieldCase, done: frozenset[int] = frozenset()) -> Iterator[FieldCase]:
         """Split off the places where a radical is zero, so that those that stay in the equations are positive."""
         ring = self.ring
         radicals = (s for s in ring.ordered(*case.equations) if ring.kind(s) == "radical" and s not in done)
