@@ -184,8 +184,11 @@ def hopf(
     if place == "endemic" and not current.infected:
         raise InputError("The model has no infected state, so nothing is endemic. Give the equilibrium as `at`.")
     try:
-        if named:
-            return find_hopf(current, slot, None if place == "endemic" else current.threshold.point, numbers)
+        if place == "endemic":
+            return find_hopf(current, slot, None, numbers)
+        if named:  # its formula goes on where the state does not exist
+            found = find_hopf(current, slot, current.threshold.point, numbers)
+            return replace(found, points=found.points and tuple(p for p in found.points if min(p.state.values()) >= 0))
         point = given_point(current, at, '"endemic", "disease-free"')
         rates = [ring.substitute(f, dict(enumerate(point))) for f in current.system.field]
         if not all(map(ring.is_zero, rates)):

@@ -34,6 +34,24 @@ def _jacobian_at(current: Study, point: Sequence[Frac]) -> list[list[Frac]]:
         raise InputError("at: the equations are not differentiable at this point. Give another one.") from None
 
 
+def _is_on_switch(current: Study, point: Sequence[Frac]) -> bool:
+    """Whether the point is on a kink or a jump of the field, outside the cases that it does not take."""
+    ring, system = current.ring, current.system
+
+    def at(f: Frac) -> Frac:
+        return ring.substitute(f, dict(enumerate(point)))
+
+    taken = {}
+    for slot in (slot for slot in ring.within(*system.field) if ring.kind(slot) == "step"):
+        with suppress(ZeroDivisionError):
+            if at(ring.atoms[slot].args[0]) and not (value := at(Frac.variable(slot))).slots:
+                taken[slot] = value
+    with suppress(ZeroDivisionError):  # the Jacobian is then undefined too, and says so
+        field = [ring.substitute(f, taken) for f in system.field]
+        return any(ring.is_zero(at(gap)) for gap, _ in system.kinks(*field, kinds=("max", "step", "floor")))
+    return False
+
+
 def _blocks(current: Study, matrix: matrices.Matrix) -> list[matrices.Matrix]:
     """The diagonal blocks, after passing to sums and differences where two patches are equal."""
     swap, size = current.swap, len(matrix)
@@ -100,6 +118,8 @@ def _located(model: Model, at: Any) -> tuple[Study, Sequence[Frac]]:
             point[states.index(str(key))] = current.frac(model.read(value, where=f"at, {key}"))
         except ZeroDivisionError:
             raise InputError(f"at, {key}: a denominator is zero. Correct the value.") from None
+    if _is_on_switch(current, point):
+        raise InputError("at: this point is on a switch, where the equations have no one Jacobian. Give another one.")
     return current, point
 
 

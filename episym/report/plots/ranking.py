@@ -12,10 +12,10 @@ from episym.report.plots.style import COLOURS, FIGURE, label
 def plot(result: Elasticities, *, ax: Axes | None = None, lang: str = "en") -> Axes:
     """One bar for each parameter, the largest on top. It is hatched unless its sign is proved for all values."""
     say = Phrases(lang)
-    values = [item.value for item in result if item.value is not None]
-    if not values or len(values) < len(result):
+    values = [item.value or 0.0 for item in result]
+    if all(item.value is None for item in result):
         raise InputError(
-            "The chart needs a value for every elasticity. Pass values= to elasticities, at a point where R0 is "
+            "The chart needs a value for some elasticity. Pass values= to elasticities, at a point where R0 is "
             "positive and has a derivative."
         )
     if ax is None:
@@ -28,9 +28,8 @@ def plot(result: Elasticities, *, ax: Axes | None = None, lang: str = "en") -> A
     for bar, is_proved in zip(bars, proved, strict=True):
         if not is_proved:
             bar.set(hatch="////", edgecolor=bar.get_facecolor(), facecolor="white")
-    ax.bar_label(
-        bars, [f"{value:+.3g}".replace("-", "\N{MINUS SIGN}") for value in values], padding=3, fontsize="small"
-    )
+    labels = [say.word("control.none") if item.value is None else f"{item.value:+.3g}" for item in result]
+    ax.bar_label(bars, [text.replace("-", "\N{MINUS SIGN}") for text in labels], padding=3, fontsize="small")
     ax.set_yticks(range(len(values)), [label(item.parameter) for item in result])
     ax.set_ylim(len(values) - 0.4, -0.6)
     reach = 1.25 * max(map(abs, values)) or 1.0

@@ -74,6 +74,14 @@ def test_against_a_scan(seed):
     assert sorted(point.state[model.states[1]] for point in result.points) == pytest.approx([0, *roots])
 
 
+def test_no_jacobian_on_a_switch():
+    model = Model({"X": "piecewise(-X if X < 1, abs(X) - 2*min(X, 3))"})
+    assert [episym.jacobian(model, {"X": x})[0] for x in (0, 2, 4)] == [-1, -1, 1]
+    for x in (1, 3):
+        with pytest.raises(episym.InputError, match="on a switch"):
+            episym.jacobian(model, {"X": x})
+
+
 def test_an_assumed_total_picks_the_level_set():
     model = Model({"S": "I - 2*S*I", "I": "2*S*I - I"}, assume=["S + I == 1"])
     assert listed(episym.equilibria(model)) == [(1, 0, "unstable-node"), (0.5, 0.5, "stable-node")]

@@ -21,6 +21,7 @@ def test_a_tie_in_the_removal_rate():
     values = {str(item.parameter): item.value for item in result}
     assert values == {"mu": -1.5, "A": 1, "beta": 1, "g": None, "c": None}
     assert "no elasticity is given for c and g: R0 has a kink" in " ".join(repr(result).split())
+    assert [text.get_text() for text in episym.plot(result).texts].count("none") == 2
 
 
 @pytest.mark.parametrize(
