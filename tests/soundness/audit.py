@@ -2,14 +2,14 @@
 
 import json
 import operator
-from collections import defaultdict
 
 import numpy as np
 import sympy as sp
 
 import episym
 
-from .oracle import Oracle, Scene
+from .generator import written
+from .oracle import SEVERAL, Oracle, Scene
 
 R0 = sp.Symbol("R0")
 NOISE = 1e-9
@@ -44,19 +44,29 @@ def settles(path, point):
 class Audit:
     def __init__(self, case, counts, budget):
         self.case, self.counts, self.budget = case, counts, budget
-        equations = {str(x): str(f) for x, f in case.equations.items()}
-        self.model = episym.Model(equations, assume=case.assume, values=case.values)
+        self.model = episym.Model(written(case), assume=case.assume, values=case.values)
         self.analysis = episym.analyze(self.model, budget=budget)
         self.split = self.analysis.r0.next_generation
-        terms = defaultdict(int, {x: case.new[x] for x in self.analysis.infected})
-        if self.split and self.split.ambiguous:  # R0 then depends on a choice, so take episym's
-            terms = {x: sum(t.expr for t in self.split.terms if t.new and t.state == x) for x in self.split.infected}
-        self.oracle = oracle = Oracle(case, terms)
+        self.chosen_where = [*self.split.assumed, *self.split.disease_free.conditions] if self.split else []
+        self.oracle = oracle = self._oracle()
         self.mild = [oracle.draw(0.6) for _ in range(4)]
         rate = next(iter(p for p, kind in case.ranges.items() if kind == "rate" and self._infects(p)), None)
         tuned = [scene.tuned(rate, r0) for scene, r0 in zip(self.mild, (0.95, 1.1, 0.7, 4), strict=True) if rate]
         self.mild = [*filter(None, tuned), *self.mild]
         self.scenes = [*self.mild, *(oracle.draw(2) for _ in range(8))]
+
+    def _oracle(self):
+        """Infected births may be counted on either side. One point decides between the generator's two splits."""
+        for vertical in (False, True) if self.case.vertical and self.split else ():
+            self.oracle = Oracle(self.case, vertical=vertical)
+            for scene in self.within((), [self.oracle.draw(0.6) for _ in range(30)]):
+                gains = self.split.F.xreplace(self.known(scene, self.split.names))
+                own = self.oracle.gains(scene.free, scene.p)
+                if not np.isclose(float(sum(gains)), own[:, self.oracle.infected].sum()):
+                    break
+            else:
+                return self.oracle
+        return Oracle(self.case)
 
     def _infects(self, parameter):
         return any(term.has(parameter) for term in self.case.new.values())
@@ -79,6 +89,7 @@ class Audit:
         return known
 
     def within(self, relations, scenes):
+        relations = [*relations, *(self.chosen_where if self.case.features[0] in SEVERAL else ())]
         return [scene for scene in scenes if scene.free is not None and clearly(relations, self.known(scene))]
 
     def scene_at(self, values, x=None):
@@ -86,6 +97,7 @@ class Audit:
         return Scene(self.oracle, p, 1.0 if x is None else self.oracle.law @ x)
 
     def run(self):
+        self.structure()
         self.reproduction()
         self.equilibria()
         self.families()
@@ -108,6 +120,16 @@ class Audit:
         if verdict.verdict != "undecided":
             result = episym.check(json.loads(json.dumps(verdict.certificate)))
             self.expect("certificate", result.valid and result.verdict == verdict.verdict, verdict.id, result.message)
+            self.expect("statement", verdict.certificate["statement"] == verdict.statement, verdict.id)
+
+    def structure(self):
+        """A state that passes the infection to no one may be counted either way."""
+        found, built = {*self.analysis.infected}, {*self.case.infected}
+        self.expect("infected states", built - {*self.case.idle} <= found <= built, found, built)
+        scene, free = self.scene_at(self.case.values), self.analysis.disease_free
+        if free and scene.free is not None and not self.case.conserved:
+            point = [number(free.chosen[x], self.case.values) for x in self.oracle.states] if free.chosen else np.nan
+            self.expect("disease-free state", np.allclose(point, scene.free, rtol=1e-6), point, scene.free)
 
     def reproduction(self):
         result = self.analysis.r0

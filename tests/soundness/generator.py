@@ -25,7 +25,12 @@ FEATURES = {  # the chance of each, and the states that it adds
 
 @dataclass
 class Case:
-    """A model. `new` holds the contact terms, and `ranges` says whether each parameter is a rate, weak or a share."""
+    """A model. `new` holds the contact terms, and `ranges` says whether each parameter is a rate, weak or a share.
+
+    `infected` carry the infection, and those of them that are `idle` pass it to no one. `vertical` holds the infected
+    births. `rivals` are the species that may or may not live beside the hosts, and `size` the parameter, if any, that
+    stands for the total of a closed population.
+    """
 
     seed: int
     susceptible: sp.Symbol | None = None
@@ -36,6 +41,11 @@ class Case:
     assume: list = field(default_factory=list)
     conserved: list = field(default_factory=list)
     values: dict = field(default_factory=dict)
+    infected: list = field(default_factory=list)
+    idle: list = field(default_factory=list)
+    vertical: dict = field(default_factory=dict)
+    rivals: list = field(default_factory=list)
+    size: sp.Symbol | None = None
 
     def __str__(self):
         equations = {str(x): str(f) for x, f in self.equations.items()}
@@ -118,7 +128,8 @@ class _Builder:
         if "deaths" in self.case.features:
             self.flow(I, None, self.rate("delta", "weak") * I)
         if "vertical" in self.case.features:
-            self.flow(None, entry, self.rate("q", "share") * mu * I)
+            self.case.vertical[entry] = self.rate("q", "share") * mu * I
+            self.flow(None, entry, self.case.vertical[entry])
             self.flow(None, S, (1 - self.rate("q")) * mu * I * self.rng.randint(0, 1))
 
     def build(self):
@@ -129,6 +140,8 @@ class _Builder:
         optional = {"latent": "E", "recovered": "R", "vaccination": "V", "treatment": "T", "strains": "J"}
         E, R, V, T, J = (self.state(name) if has(feature) else None for feature, name in optional.items())
         hosts = [x for x in (S, I, E, R, V, T, J) if x is not None]
+        self.case.infected = [x for x in (I, E, T, J, R if has("relapse") else None) if x is not None]
+        self.case.idle = [T] if T and has("vector") else []
         total, entry, cured = sp.Add(*hosts), E or I, R or S
         force = self.force(rate("beta"), I + (rate("eta", "weak") * T if T else 0), total)
         if has("vector"):
@@ -136,16 +149,21 @@ class _Builder:
             flow(None, U, rate("B") - rate("nu") * U)
             flow(U, W, self.force(rate("beta_v"), I, total) * U, new=True)
             flow(W, None, rate("nu") * W)
+            self.case.infected.append(W)
             force = self.force(rate("beta"), W, total)
         if has("reservoir"):
             P = self.state("P")
             flow(None, P, rate("xi") * I - rate("c") * P)
-            force = force * self.rng.randint(0, 1) + rate("beta_p") * P / self.rng.choice([1, rate("H") + P])
+            self.case.infected.append(P)
+            direct = self.rng.randint(0, 1)
+            self.case.idle += [] if direct else [x for x in (T, W if has("vector") else None) if x is not None]
+            force = force * direct + rate("beta_p") * P / self.rng.choice([1, rate("H") + P])
         if has("groups"):
             X, Y = self.state("X"), self.state("Y")
             flow(None, X, rate("A_2") - rate("mu") * X)
             flow(X, Y, (self.force(rate("beta_2"), Y, X + Y) + self.force(rate("beta_c"), I, total)) * X, new=True)
             flow(Y, None, (rate("mu") + rate("gamma")) * Y)
+            self.case.infected.append(Y)
             force += self.force(rate("beta_c"), Y, X + Y)
         if has("fast"):
             flow(S, I, rate("p", "share") * force * S, new=True)
@@ -185,5 +203,67 @@ class _Builder:
         return case
 
 
+class _Varied(_Builder):
+    """Hosts with several disease-free states, or with a continuum of them."""
+
+    def choose_features(self):
+        super().choose_features()
+        kind = ("allee", "predator", "closed", "competitor", "harvest", "divided")[self.case.seed % 6]
+        closed = kind in ("closed", "divided")
+        allowed = {"latent", "reinfection", "fast", "deaths", "waning"} - ({"deaths", "waning"} if closed else set())
+        chosen = {*self.case.features[2:]} & {*allowed, "recovered"} | ({"recovered"} if closed else set())
+        incidence = "divided" if kind == "divided" else self.rng.choice(["mass-action", "mass-action", "saturated"])
+        self.case.features = ["closed" if closed else kind, incidence, *sorted(chosen)]
+
+    def force(self, beta, source, total):
+        if self.case.features[1] != "divided":
+            return super().force(beta, source, total)
+        self.case.size = self.case.size or self.name("N")
+        self.case.ranges[self.case.size] = "rate"
+        return beta * source / self.case.size
+
+    def demography(self, S, I, entry, hosts):
+        kind, rate, flow = self.case.features[0], self.rate, self.flow
+        if kind == "closed":
+            self.case.conserved = hosts
+            return
+        for x in hosts[1:]:
+            flow(
+                x, None, (rate("mu") + (rate("delta", "weak") if x == I and "deaths" in self.case.features else 0)) * x
+            )
+        flow(None, S, rate("r") * S * (1 - S / rate("K")) * (S / rate("L") - 1 if kind == "allee" else 1))
+        if kind == "harvest":
+            flow(S, None, rate("u") / 20)
+        if kind in ("predator", "competitor"):
+            self.case.rivals = [Z := self.state("Z")]
+            flow(S, None, rate("a") * S * Z)
+            own = rate("e") * S - rate("d") if kind == "predator" else rate("s") - rate("d") * Z - rate("e") * S
+            flow(None, Z, own * Z)
+
+
 def generate(seed):
     return _Builder(seed).build()
+
+
+def generate_varied(seed):
+    """A model with an Allee effect, a predator, a competitor or a harvest, or a closed one without waning."""
+    return _Varied(seed).build()
+
+
+def written(case):
+    """The equations as text: as they were built, expanded, or collected by a state, as the seed has it."""
+    states = list(case.equations)
+
+    def form(f):
+        terms = [part for term in sp.Add.make_args(f) for part in sp.Add.make_args(sp.expand_mul(term))]
+        if case.seed % 4 == 1:
+            return sp.Add(*terms)
+        if case.seed % 4 != 3:
+            return f
+        groups = {}
+        for term in terms:
+            state = next((x for x in states if x in sp.Mul.make_args(term)), sp.S.One)
+            groups.setdefault(state, []).append(term / state)
+        return sp.Add(*(sp.Mul(state, sp.Add(*rests)) for state, rests in groups.items()))
+
+    return {str(x): str(form(f)) for x, f in case.equations.items()}

@@ -9,6 +9,7 @@ from scipy.linalg import null_space
 from scipy.optimize import brentq, root
 
 HORIZON = 4000
+SEVERAL = ("allee", "predator", "competitor", "harvest")  # at most one of their states with hosts is stable
 
 
 def _terms(f):
@@ -17,9 +18,10 @@ def _terms(f):
 
 
 class Oracle:
-    """`terms` gives the new infections of each infected state."""
+    """The infected states and the split are the generator's. With `vertical`, infected births are new infections."""
 
-    def __init__(self, case, terms):
+    def __init__(self, case, *, vertical=True):
+        terms = {x: case.new[x] + (case.vertical.get(x, 0) if vertical else 0) for x in case.infected}
         self.case, self.rng = case, np.random.default_rng(case.seed)
         self.states, self.parameters = list(case.equations), list(case.ranges)
         self.infected = [i for i, x in enumerate(self.states) if x in terms]
@@ -50,7 +52,8 @@ class Scene:
     """The model at given parameters and, if the population is conserved, a given total."""
 
     def __init__(self, oracle, p, total):
-        self.oracle, self.p, self.total = oracle, p, total
+        self.oracle, self.p, size = oracle, p, oracle.case.size
+        self.total = total if size is None else p[oracle.parameters.index(size)]
 
     def moved(self, parameter, value):
         p = self.p.copy()
@@ -96,17 +99,19 @@ class Scene:
 
     @cached_property
     def free(self):
-        """The disease-free equilibrium that the most states reach, or None."""
-        healthy = np.ones(len(self.oracle.states), dtype=bool)
-        healthy[self.oracle.infected] = False
-        support = self.reached(np.array([x == self.oracle.case.susceptible for x in self.oracle.states]))
-        tries = (self.newton(self.start(support & healthy, 2)) for _ in range(5))
-        x, hosts = next((x for x in tries if x is not None), None), self.oracle.law > 0
-        for immune in np.flatnonzero(hosts & healthy & ~support) if x is not None else ():
-            y = np.where(hosts, 0.7 * x, x)  # on a continuum, take a point inside it
-            y[immune] = 0.3 * self.total
-            x = y if self.is_equilibrium(y) else x
-        return x
+        """The disease-free equilibrium that susceptible hosts reach, or None. Of several, it is the stable one."""
+        oracle, case = self.oracle, self.oracle.case
+        healthy = np.array([x not in case.infected for x in oracle.states])
+        if case.features[0] not in SEVERAL:
+            support = self.reached(np.array([x == case.susceptible for x in oracle.states])) & healthy
+            return next((x for _ in range(5) if (x := self.newton(self.start(support, 2))) is not None), None)
+        for living in ([case.susceptible], [case.susceptible, *case.rivals]):
+            support = np.array([x in living for x in oracle.states])
+            for x in (self.newton(self.start(support, 3)) for _ in range(20)):
+                block = None if x is None else oracle.jacobian(x, self.p)[np.ix_(healthy, healthy)]
+                if x is not None and np.linalg.eigvals(block).real.max() < 0:
+                    return x
+        return None
 
     @cached_property
     def equilibria(self):

@@ -15,17 +15,20 @@ import pytest
 import episym
 
 from .audit import Audit
-from .generator import generate
+from .generator import generate, generate_varied
 
 LONG = os.environ.get("EPISYM_SOUNDNESS")
 SEEDS = range(*map(int, LONG.split(":"))) if LONG else (3, 9, 15)
+VARIED = SEEDS[: len(SEEDS) // 2] if LONG else (0, 5)
 
 pytestmark = pytest.mark.filterwarnings("ignore::scipy.integrate.ODEintWarning")
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_results_agree_with_numerics(seed):
-    case, counts = generate(seed), Counter()
+@pytest.mark.parametrize(
+    ("build", "seed"), [*((generate, seed) for seed in SEEDS), *((generate_varied, seed) for seed in VARIED)]
+)
+def test_results_agree_with_numerics(build, seed):
+    case, counts = build(seed), Counter()
     with np.errstate(all="ignore"):
         audit = Audit(case, counts, budget=4 if LONG else 1.2)
         audit.run()
@@ -47,8 +50,10 @@ def test_the_audit_notices_wrong_results():
             analysis,
             r0=replace(analysis.r0, expr=analysis.r0.expr * 1.001),
             endemic=replace(analysis.endemic, families=()),
+            infected=analysis.model.states,
         )
         for check, *verdict in [
+            (audit.structure,),
             (audit.reproduction,),
             (audit.families,),
             (audit.stable, replace(theorem("dfe-local"), given=above)),
