@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from episym.algebra import matrices
-from episym.algebra.fraction import ONE, Frac, total
+from episym.algebra.fraction import Frac, total
 from episym.algebra.matrices import Matrix
 from episym.kernel.seasons import timed
 from episym.kernel.system import linear_relations
@@ -112,8 +112,8 @@ class Member:
 
     def _by_divisor(self) -> None:
         """In beta S I/N, N is the total of a closed population: it alone has the dimension of the states."""
-        system, laws = self.system, self.study.laws
-        if len(self._free) != 1 or len(laws) != 1 or any(weight and weight != ONE for weight in laws[0]):
+        system = self.system
+        if len(self._free) != 1:
             return
         excess = [f - matrices.dot(row, system.x) for f, row in zip(system.field, system.jacobian, strict=True)]
         factors = {poly for i in self.study.infected for poly, power in system.field[i].factors()[1] if power < 0}
@@ -123,4 +123,6 @@ class Member:
             if p in factors and excess == [p * self.ring.diff(f, min(p.slots)) for f in system.field]
         ]
         if len(sizes) == 1:
-            self._impose([matrices.dot(laws[0], system.x) - sizes[0]])
+            self._impose(
+                [total(x for x, value in zip(system.x, self.point, strict=True) if system.varies(value)) - sizes[0]]
+            )

@@ -116,6 +116,7 @@ def test_a_state_without_hosts_gives_no_r0():
     ("equations", "options", "origin", "formula"),
     [
         (CLOSED, {}, "total", "b/g"),
+        (CLOSED.removesuffix("; R = g*I"), {}, "total", "b/g"),
         (CLOSED, {"initial": {"S": 5, "I": 1, "R": 2}}, "initial", "6*b/(N*g)"),
         (CLOSED, {"assume": ["S + I + R == M"]}, "assumed", "b*M/(N*g)"),
         (CLOSED.replace("/N", "/(N*T)"), {}, "susceptible", "b*S/(N*T*g)"),
