@@ -179,16 +179,17 @@ def hopf(
     """
     numbers, place = model.with_values(values).values, at if isinstance(at, str) else None
     named = place in ("endemic", "disease-free")
-    current = with_needed_signs(without(model, accumulators(study(model))))[0] if named else study(model)
+    current, assumed = with_needed_signs(without(model, accumulators(study(model)))) if named else (study(model), ())
     slot, ring = parameter_slot(current, parameter), current.ring
     if place == "endemic" and not current.infected:
         raise InputError("The model has no infected state, so nothing is endemic. Give the equilibrium as `at`.")
     try:
         if place == "endemic":
-            return find_hopf(current, slot, None, numbers)
+            return replace(find_hopf(current, slot, None, numbers), assumed=assumed)
         if named:  # its formula goes on where the state does not exist
             found = find_hopf(current, slot, current.threshold.point, numbers)
-            return replace(found, points=found.points and tuple(p for p in found.points if min(p.state.values()) >= 0))
+            points = found.points and tuple(p for p in found.points if min(p.state.values()) >= 0)
+            return replace(found, points=points, assumed=assumed)
         point = given_point(current, at, '"endemic", "disease-free"')
         rates = [ring.substitute(f, dict(enumerate(point))) for f in current.system.field]
         if not all(map(ring.is_zero, rates)):

@@ -139,3 +139,5 @@ class Hopf(Result):
     """At the values of the other parameters. None if some are missing, or if no branch was solved."""
     complete: bool
     """Whether it is proved that no other point meets the criterion."""
+    assumed: tuple[Relation, ...] = ()
+    """Hypotheses that the model lacks and that R0 needs. The result holds under them."""

@@ -254,4 +254,5 @@ def endemic_equilibria(model: Model, *, budget: float = DEFAULT_BUDGET) -> Endem
         >>> episym.endemic_equilibria(episym.load("sir_vital")).families[0].point
         {S: N/R0, I: N*mu*(R0 - 1)/beta}
     """
-    return find_endemic(with_needed_signs(without(model, accumulators(study(model))))[0])
+    current, assumed = with_needed_signs(without(model, accumulators(study(model))))
+    return replace(find_endemic(current), assumed=assumed)

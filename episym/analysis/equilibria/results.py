@@ -73,6 +73,8 @@ class EndemicEquilibria(Result):
     names: Mapping[sp.Symbol, sp.Expr]
     complete: bool
     """Whether elimination showed that there are no others, for generic parameters."""
+    assumed: tuple[Relation, ...] = ()
+    """Hypotheses that the model lacks and that R0 needs. The result holds under them."""
 
 
 @dataclass(frozen=True, repr=False)

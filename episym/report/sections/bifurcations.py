@@ -14,7 +14,7 @@ from episym.report.language import Phrases
 from episym.report.proofs.bifurcation import CURVATURE, products
 from episym.report.proofs.claim_parts import monic
 from episym.report.proofs.statement import reason
-from episym.report.prose import R0, Glossary, coordinates, equalities, joined, packed, sentences, stop, where
+from episym.report.prose import R0, Glossary, assumed, coordinates, equalities, joined, packed, sentences, stop, where
 from episym.report.sections.verdicts import verdict_block
 from episym.report.views import View
 
@@ -206,7 +206,7 @@ class HopfView(View[Hopf]):
         formulas += [(minor, found.minor), (slope, found.slope)]
         if rows := [chain(name, "=", value) for name, value in formulas if value is not None]:
             parts += [say("hopf.formulas"), _named(rows, found.names, say, glossary)]
-        return [*parts, *_hopf_points(found, say), say("hopf.meaning") if found.points else None]
+        return [*parts, *_hopf_points(found, say), say("hopf.meaning") if found.points else None, assumed(found, say)]
 
     def highlights(self, say: Phrases) -> list[Any]:
         return _hopf_points(self.result, say) if self.result.points else []

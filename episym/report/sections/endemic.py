@@ -10,7 +10,7 @@ from episym.report.formulas.latex import all_names
 from episym.report.formulas.page_width import fresh_names
 from episym.report.language import Phrases
 from episym.report.proofs.statement import headline, method
-from episym.report.prose import Glossary, coordinates, joined, packed, sentences, stop, where
+from episym.report.prose import Glossary, assumed, coordinates, joined, packed, sentences, stop, where
 from episym.report.views import View
 
 
@@ -75,7 +75,7 @@ class EndemicEquilibriaView(View[EndemicEquilibria]):
     def article(self, say: Phrases) -> list[Any]:
         result = self.result
         if not result.families:
-            return [say("endemic.none" if result.complete else "endemic.unsolved")]
+            return [say("endemic.none" if result.complete else "endemic.unsolved"), assumed(result, say)]
         families = [
             [
                 Theorem("proposition", _statement(family, result, say, self.glossary), _proof(family, say)),
@@ -83,7 +83,7 @@ class EndemicEquilibriaView(View[EndemicEquilibria]):
             ]
             for family in result.families
         ]
-        return [families, say("endemic.complete" if result.complete else "endemic.incomplete")]
+        return [families, say("endemic.complete" if result.complete else "endemic.incomplete"), assumed(result, say)]
 
     def variables(self) -> list[sp.Expr]:
         return [f.unknown for f in self.result.families if f.unknown is not None and f.unknown not in f.point]

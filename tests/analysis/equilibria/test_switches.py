@@ -94,6 +94,13 @@ def test_a_coefficient_that_the_hypotheses_make_zero_is_not_generic():
     assert not episym.endemic_equilibria(Model(equations, define={"h": "max(g, k)"})).complete
 
 
+def test_added_hypotheses_are_stated():
+    model = Model({"S": "1 - b*(1 - p)*S*I - S", "I": "b*(1 - p)*S*I - I"})
+    for result in (episym.endemic_equilibria(model), episym.hopf(model, "b")):
+        assert result.assumed == episym.r0(model).next_generation.assumed != ()
+        assert "assume also" in " ".join(repr(result).split())
+
+
 def test_a_hopf_point_at_a_negative_value():
     """The Brusselator, whose Hopf point is at b = 2."""
     equations = {"X": "1 - (b + 1)*X + X^2*Y", "Y": "b*X - X^2*Y"}
