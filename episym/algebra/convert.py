@@ -1,102 +1,62 @@
 """Conversion between SymPy expressions and fractions."""
 
 from collections.abc import Callable, Mapping
-from functools import cmp_to_key
+from functools import cache, cmp_to_key, reduce
 from typing import Any
 
 import sympy as sp
 from flint import fmpq
 
 from episym.algebra import budget
-from episym.algebra.fraction import ONE, ZERO, Frac, Rational, product, total
+from episym.algebra.fraction import Frac, Rational
 from episym.algebra.ring import Atom, Ring
+from episym.algebra.terms import Evaluator, Term
 from episym.errors import UndecidedError
 from episym.status import Reason
 
 _FUNCTIONS = {"exp": sp.exp, "log": sp.log, "sin": sp.sin, "cos": sp.cos, "tanh": sp.tanh, "floor": sp.floor}
-MAX_RADICAL = 12  # the degree past which a root is written with exp and log
 _GROUPED = 60  # terms past which a polynomial is printed expanded
-_KINDS = {function: kind for kind, function in _FUNCTIONS.items()}
+_OPERATIONS = {function: kind for kind, function in _FUNCTIONS.items()} | {
+    **{sp.Add: "sum", sp.Mul: "product", sp.Pow: "power", sp.Max: "max", sp.Min: "min", sp.Abs: "abs", sp.Mod: "mod"},
+    **{sp.And: "all", sp.Or: "any"},
+}
+_CONSTANTS = {
+    **{sp.pi: Term("pi"), sp.I: Term("imaginary"), sp.E: Term("exp", (Term("number", data=fmpq(1)),))},
+    **{sp.true: Term("true"), sp.false: Term("any")},
+}
 
 
-def to_frac(ring: Ring, expr: sp.Expr, *, fold: bool = False, known: Mapping[str, Frac] | None = None) -> Frac:
-    """Convert `expr`. Names in `known` stand for those fractions; with `fold`, named sums stay hidden."""
-    cache: dict[sp.Basic, Frac] = {sp.Symbol(name): value for name, value in (known or {}).items()}
+def to_frac(ring: Ring, expr: sp.Expr, *, known: Mapping[str, Frac] | None = None) -> Frac:
+    """Convert `expr` where its bases are positive and all its cases defined. `known` gives the values of some names."""
+    return Evaluator(ring, known or {}, plain=True)(to_term(expr))
 
-    def convert(e: sp.Basic) -> Frac:
-        if e not in cache:
-            budget.check(20)
-            value = _convert(ring, e, convert)
-            value = value.substitute(ring.roots) if fold and e.is_Pow and value.slots & ring.roots.keys() else value
-            cache[e] = ring.named(value) if fold and e.is_Add else value
-        return cache[e]
+
+def to_term(expr: sp.Expr) -> Term:
+    @cache
+    def convert(e: sp.Basic) -> Term:
+        if e.is_Rational:
+            return Term("number", data=fmpq(e.p, e.q))
+        if e.is_Symbol:
+            return Term("name", data=e.name)
+        if e.func in _OPERATIONS:
+            return Term(_OPERATIONS[e.func], tuple(map(convert, e.args)))
+        if e in _CONSTANTS:
+            return _CONSTANTS[e]
+        if e is sp.zoo or e is sp.nan:
+            raise ZeroDivisionError("a denominator vanishes")
+        if isinstance(e, sp.Derivative):
+            return reduce(lambda term, variable: Term("diff", (term,), variable.name), e.variables, convert(e.expr))
+        if isinstance(e, sp.Piecewise):
+            return Term("piecewise", tuple(convert(part) for case in e.args for part in case.args))
+        if isinstance(e, sp.ITE | sp.Not):
+            return convert(e.to_nnf())
+        if e.is_Relational:
+            return Term("compare", (convert(e.lhs), convert(e.rhs)), e.rel_op)
+        if hasattr(e, "base_name"):
+            return Term("call", tuple(map(convert, e.args)), (e.base_name, e.order))
+        raise UndecidedError(Reason.UNSUPPORTED, f"{e.func.__name__} is not supported in exact arithmetic")
 
     return convert(expr)
-
-
-def _convert(ring: Ring, e: sp.Basic, convert: Callable[[sp.Basic], Frac]) -> Frac:
-    if e.is_Rational:
-        return Frac.of(fmpq(e.p, e.q))
-    if e.is_Symbol:
-        return ring[e.name]
-    if e.is_Add:
-        return total(map(convert, e.args))
-    if e.is_Mul:
-        return product(map(convert, e.args))
-    if e.is_Pow:
-        base, power = convert(e.base), convert(e.exp)
-        if power.slots or power.value.q > MAX_RADICAL:
-            return ring.apply("exp", [power * ring.apply("log", [base])])
-        root = base if power.value.q == 1 else ring.apply("radical", [base], int(power.value.q))
-        return root ** int(power.value.p)
-    if e is sp.pi:
-        return ring.apply("pi")
-    if e is sp.E:
-        return ring.apply("exp", [ONE])
-    if e is sp.I:
-        return ring.apply("radical", [-ONE], 2)
-    if e is sp.zoo or e is sp.nan:
-        raise ZeroDivisionError("a denominator vanishes")
-    if isinstance(e, sp.Derivative):
-        result = convert(e.expr)
-        for variable in e.variables:
-            result = ring.diff(result, ring.slot(variable.name))
-        return result
-    if isinstance(e, sp.Piecewise):
-        result = ZERO
-        for value, condition in reversed(e.args):
-            result += _indicator(ring, condition, convert) * (convert(value) - result)
-        return result
-    args = [convert(arg) for arg in e.args]
-    if e.func in _KINDS:
-        return ring.apply(_KINDS[e.func], args)
-    if isinstance(e, sp.Max):
-        return ring.apply("max", args)
-    if isinstance(e, sp.Min):
-        return -ring.apply("max", [-arg for arg in args])
-    if isinstance(e, sp.Abs):
-        return ring.apply("max", [args[0], -args[0]])
-    if isinstance(e, sp.Mod):
-        return args[0] - args[1] * ring.apply("floor", [args[0] / args[1]])
-    if hasattr(e, "base_name"):
-        return ring.apply("function", args, e.order, e.base_name)
-    raise UndecidedError(Reason.UNSUPPORTED, f"{e.func.__name__} is not supported in exact arithmetic")
-
-
-def _indicator(ring: Ring, condition: sp.Basic, convert: Callable[[sp.Basic], Frac]) -> Frac:
-    """One where `condition` holds and zero elsewhere."""
-    if condition in (sp.true, sp.false):
-        return Frac.of(int(bool(condition)))
-    if isinstance(condition, sp.ITE | sp.Not):
-        return _indicator(ring, condition.to_nnf(), convert)
-    if isinstance(condition, sp.And):
-        return product(_indicator(ring, part, convert) for part in condition.args)
-    if isinstance(condition, sp.Or):
-        return 1 - product(1 - _indicator(ring, part, convert) for part in condition.args)
-    gap = convert(condition.lhs) - convert(condition.rhs)
-    above, below = ring.apply("step", [gap]), ring.apply("step", [-gap])
-    cases = {">": above, "<": below, ">=": 1 - below, "<=": 1 - above, "!=": above + below, "==": 1 - above - below}
-    return cases[condition.rel_op]
 
 
 def rational(value: Rational) -> sp.Rational:
@@ -165,6 +125,8 @@ class Printer:
                 return sp.Piecewise((1, args[0] > 0), (0, True))
             case "radical":
                 return args[0] ** sp.Rational(1, atom.index)
+            case "power":
+                return args[0] ** args[1]
             case "function":
                 return self.function(atom.label, atom.index)(*args)
             case "root":

@@ -14,6 +14,8 @@ from episym.errors import UndecidedError
 from episym.status import Reason
 
 ARGUMENT = "x#0"  # the variable in the properties of an unspecified function
+MAX_RADICAL = 12  # the degree past which a root is written as a power
+_MOST_SWITCHES = 5  # steps whose cases `is_zero` goes through
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,8 @@ class Atom:
 
     The kinds are exp, log, sin, cos, tanh, floor, pi, max, step (1 where its argument is positive, else 0),
     radical (the principal root of degree `index`), root (the real root of the polynomial with coefficients
-    `args` that has `index` larger ones), name (a compound rate) and function (an unspecified one,
-    differentiated `index` times).
+    `args` that has `index` larger ones), power (of a nonnegative base, and zero at zero for a positive exponent),
+    name (a compound rate) and function (an unspecified one, differentiated `index` times).
     """
 
     kind: str
@@ -38,7 +40,8 @@ class Ring:
     def __init__(self, names: Iterable[str] = ()) -> None:
         self.meanings: list[str | Atom] = []
         self.atoms: dict[int, Atom] = {}
-        self.positive: set[int] = set()  # variables whose sign `apply` may use to settle a maximum or a step
+        self.positive: set[int] = set()  # variables whose sign `apply` may use to settle a maximum, a step or a power
+        self.functions: tuple[str, ...] = ()  # the names of the unspecified functions
         self.known: dict[Atom, Frac] = {}  # declared values of unspecified functions, such as f(0)
         self.properties: dict[str, list[tuple[Frac, int]]] = {}  # and their declared signs, in ARGUMENT
         self.roots: dict[int, Frac] = {}  # each radical that is part of a name, in terms of that name
@@ -132,6 +135,8 @@ class Ring:
         x = args[0] if args else ZERO
         if kind == "exp":
             return self._exp(x)
+        if kind == "power":
+            return self._power(x, args[1])
         if kind == "log" and not x.slots and x.value > 0 and (parts := _prime_powers(x.value)):
             return total(self[Atom("log", (Frac.of(prime),))] * power for prime, power in parts)
         if kind in ("sin", "cos") and len(x.slots) == 1 and self.kind(min(x.slots)) == "pi":
@@ -160,6 +165,18 @@ class Ring:
     def _is_positive(self, f: Frac) -> bool:
         return bool(f) and f.slots <= self.positive and min(*f.num.coeffs(), *f.den.coeffs()) > 0
 
+    def _power(self, base: Frac, exponent: Frac) -> Frac:
+        if not base and (self._is_positive(exponent) or not exponent.slots):
+            if not self._is_positive(exponent):
+                raise ZeroDivisionError("zero has no such power")
+            return ZERO
+        if not exponent.slots and exponent.value.q <= MAX_RADICAL and abs(exponent.value.p) <= 64:
+            root = base if exponent.value.q == 1 else self.apply("radical", [base], int(exponent.value.q))
+            return root ** int(exponent.value.p)
+        if not base.slots and base.value > 0:
+            return self._exp(exponent * self.apply("log", [base]))
+        return self[Atom("power", (base, exponent))]
+
     def _exp(self, x: Frac) -> Frac:
         """Split the exponent into terms, so that exp(a + b) and exp(a)*exp(b) are the same fraction."""
         result = ONE
@@ -185,8 +202,17 @@ class Ring:
         return f.partial(slot) + total(f.partial(s) * self._diff_atom(s, slot) for s in inner)
 
     def _diff_atom(self, atom_slot: int, slot: int) -> Frac:
-        atom, y = self.atoms[atom_slot], Frac.variable(atom_slot)
-        x, rates = atom.args[0], [self.diff(arg, slot) for arg in atom.args]
+        atom = self.atoms[atom_slot]
+        if atom.kind != "max":
+            return self.chain(atom_slot, [self.diff(arg, slot) for arg in atom.args])
+        rest = self.apply("max", atom.args[1:])
+        first = self.apply("step", [atom.args[0] - rest])
+        return first * self.diff(atom.args[0], slot) + (1 - first) * self.diff(rest, slot)
+
+    def chain(self, slot: int, rates: Sequence[Frac]) -> Frac:
+        """How fast an atom other than a maximum changes, if its arguments change at these `rates`."""
+        atom, y = self.atoms[slot], Frac.variable(slot)
+        x = atom.args[0]
         match atom.kind:
             case "name":
                 return rates[0]
@@ -206,10 +232,9 @@ class Ring:
                 return self.apply("function", [x], atom.index + 1, atom.label) * rates[0]
             case "step" | "floor":
                 return ZERO
-            case "max":
-                rest = self.apply("max", atom.args[1:])
-                first = self.apply("step", [x - rest])
-                return first * rates[0] + (1 - first) * self.diff(rest, slot)
+            case "power":
+                by_base = atom.args[1] * self._power(x, atom.args[1] - 1) * rates[0] if rates[0] else ZERO
+                return by_base + (y * self.apply("log", [x]) * rates[1] if rates[1] and x else ZERO)
             case "root":
                 slope = total(c * k * y ** (k - 1) for k, c in enumerate(atom.args) if k)
                 return -total(rate * y**k for k, rate in enumerate(rates)) / slope
@@ -231,11 +256,22 @@ class Ring:
             f = total(c * y**k for k, c in enumerate(coefficients)) / f.bottom
         return f
 
+    def with_logarithms(self, f: Frac) -> Frac:
+        """`f` where the bases of its powers are positive, with each as exp(p log x)."""
+        powers = {s: self.atoms[s].args for s in f.slots if self.kind(s) == "power" and self.atoms[s].args[0]}
+        images = {s: self._exp(exponent * self.apply("log", [base])) for s, (base, exponent) in powers.items()}
+        return f.substitute(images) if images else f
+
     def is_zero(self, f: Frac) -> bool:
         """True only if `f` vanishes identically. False does not prove the opposite."""
         reduced = self.reduce(f.top).top
         if not reduced or not (reduced := self.reduce(self.unfold(reduced)).top):
             return True
+        # An identity between powers of a positive base holds at a zero base too, where exponents are positive.
+        if (opened := self.with_logarithms(reduced)) is not reduced:
+            return self.is_zero(opened)
+        if 0 < len(steps := [s for s in self.within(reduced) if self.kind(s) == "step"]) <= _MOST_SWITCHES:
+            return self._is_zero_by_cases(reduced, min(steps))
         if any(self.kind(slot) == "exp" for slot in reduced.slots) and self._exponents_cancel(reduced):
             return True
         atoms = sorted(slot for slot in reduced.slots if self.kind(slot) in ("max", "radical", "log"))
@@ -244,6 +280,14 @@ class Ring:
                 return self.is_zero(reduced.substitute({second: Frac.variable(first)}))
         roots = [slot for slot in reduced.slots if self.kind(slot) == "radical"]
         return len(roots) > 1 and not self.reduce(reduced.substitute({s: self._without_content(s) for s in roots}))
+
+    def _is_zero_by_cases(self, f: Frac, step: int) -> bool:
+        opposite = self._slots.get(Atom("step", (-self.atoms[step].args[0],)))
+        taken = {step: ONE} | ({} if opposite is None else {opposite: ZERO})
+        try:
+            return all(self.is_zero(self.substitute(f, case)) for case in ({step: ZERO}, taken))
+        except ZeroDivisionError:
+            return False
 
     def _are_equal(self, first: Atom, second: Atom) -> bool:
         """Whether they are one function of the same set of arguments, however those are written."""

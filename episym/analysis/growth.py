@@ -153,6 +153,7 @@ def growth_rate(model: Model, *, budget: float = DEFAULT_BUDGET) -> GrowthRate:
 def _peak(current: Study, start: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr, list[sp.Expr]]:
     """Time, height, level, and what must be positive. The family is read off the derivatives of the equation."""
     ring, (x,), (f,), expr = current.ring, current.system.x, current.system.field, current.expr
+    f = ring.with_logarithms(f)
 
     def slope(g: Frac) -> Frac:
         return ring.diff(g, 0)

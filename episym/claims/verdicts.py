@@ -17,6 +17,7 @@ from episym.kernel.region import Fact, Region
 from episym.kernel.rounded import Spectrum
 from episym.kernel.signs import NEGATIVE, NONZERO, OPERATORS, POSITIVE
 from episym.kernel.spectra import Stable, Unstable, blocks_of, conditions
+from episym.kernel.stated import Origin
 from episym.kernel.statement import Problem
 from episym.kernel.steps import Goal, Sign, UnprovedError
 from episym.model.relation import Relation
@@ -37,9 +38,11 @@ def present(context: Context, claim: Mapping[str, Any], outcome: Ruling) -> Verd
     problem, point = outcome.problem, outcome.point
     with budget.apart(10):
         if problem is not None:
-            needed = problem.derived.conditions if problem.derived else []
-            given += tuple(relation(context, (problem.apart(f), mask)) for f, mask in needed)
-            verdict = replace(verdict, given=given, nonzero=tuple(map(context.expr, _may_vanish(context, problem))))
+            domain = problem.statement.unspoken([Origin.DOMAIN])
+            needed = [*problem.facts(Origin.EXISTENCE), *(fact for fact in domain if fact[1] != NONZERO)]
+            given += tuple(relation(context, fact) for fact in needed)
+            nonzero = tuple(map(context.expr, _may_vanish(context, problem, domain)))
+            verdict = replace(verdict, given=given, nonzero=nonzero)
         if point is None:
             return _undecided(context, verdict, outcome)
         shown = {
@@ -78,10 +81,10 @@ def undecided(claim: Mapping[str, Any], error: UndecidedError) -> Verdict:
     return Verdict(claim["id"], claim["kind"], Status.UNDECIDED, claim, **why(error))
 
 
-def _may_vanish(context: Context, problem: Problem) -> list[Frac]:
-    """The factors, in the parameters alone, of the statement's denominators that are not shown to be nonzero."""
+def _may_vanish(context: Context, problem: Problem, domain: list[Fact]) -> list[Frac]:
+    """The factors of the statement's denominators that are not shown to be nonzero."""
     facts = [(f, mask) for f, mask in problem.hypotheses if mask != NONZERO and not context.system.varies(f)]
-    factors = {p: None for f in problem.divisors for p, e in f.factors()[1] if e > 0 and not context.system.varies(p)}
+    factors = [f for f, mask in domain if mask == NONZERO]
     region, prover = Region(context.ring, problem.values).given(facts), Prover(context.workshop.codec)
     short = region.without(poly for poly in region.facts if poly.size > 6)
 

@@ -3,6 +3,7 @@
 from episym.algebra import balls
 from episym.algebra.fraction import Frac, product, total
 from episym.algebra.ring import Ring
+from episym.kernel.domains import realness as realness
 from episym.kernel.functions import properties
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO, flip
@@ -44,6 +45,10 @@ def axioms(region: Region, slot: int) -> list[Fact]:
                 parts = total(_log(region, poly) * e for poly, e in factors) + ring.apply("log", [Frac.of(constant)])
                 facts.append((y - parts, ZERO))
             return facts
+        case "power" if sign == POSITIVE:
+            return [(y - ring.apply("exp", [atom.args[1] * ring.apply("log", [x])]), ZERO)]
+        case "power" if sign in (ZERO, NONNEGATIVE) and shows(atom.args[1], POSITIVE):  # it rises from 0, through 1
+            return [((y - 1) * (x - 1), NONNEGATIVE), *([(y, ZERO)] if sign == ZERO else [])]
         case "max":
             return [*((y - arg, NONNEGATIVE) for arg in atom.args), (product(y - arg for arg in atom.args), ZERO)]
         case "step":
@@ -93,9 +98,3 @@ def _log(region: Region, poly: Frac) -> Frac:
     if poly == Frac.variable(slot) and ring.kind(slot) == "radical":
         return ring.apply("log", ring.atoms[slot].args) / ring.atoms[slot].index
     return ring.apply("log", [poly])
-
-
-def realness(ring: Ring, *fractions: Frac) -> list[Fact]:
-    """The conditions under which every root and logarithm in the fractions is real."""
-    atoms = [ring.atoms[slot] for slot in ring.ordered(*fractions) if slot in ring.atoms]
-    return [(a.args[0], POSITIVE if a.kind == "log" else NONNEGATIVE) for a in atoms if a.kind in ("log", "radical")]

@@ -5,18 +5,25 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from episym.algebra.fraction import Frac
 from episym.errors import BudgetError, CertificateError, EpisymError
-from episym.kernel.codec import Codec
+from episym.kernel.codec import AtomEntry, Codec
 from episym.kernel.functions import requirements
 from episym.kernel.kinds.local import Meaning
 from episym.kernel.kinds.table import pose
+from episym.kernel.parsing import parsed
 from episym.kernel.region import Region
 from episym.kernel.statement import Problem
 from episym.kernel.steps import Oracle, Sign, insist
-from episym.kernel.system import System
+from episym.kernel.system import VERSION, System
 from episym.kernel.threshold import Threshold
+from episym.model.names import is_name
+from episym.status import Status
 
-FORMAT, VERSION = "episym-certificate", 1
+__all__ = ["FORMAT", "VERSION", "Certified", "Rebuilt", "digest", "establish", "rebuild", "validate"]
+
+FORMAT = "episym-certificate"
+_KEYS = {"format", "version", "model", "statement", "verdict", "names", "point", "symbols", "atoms", "sha256"}
 
 
 class Rebuilt(NamedTuple):
@@ -27,6 +34,15 @@ class Rebuilt(NamedTuple):
     codec: Codec
 
 
+class Certified(NamedTuple):
+    """What a valid certificate establishes. Only `validate` makes one, and a decided verdict needs one."""
+
+    verdict: Status
+    certificate: Mapping[str, Any]
+    problem: Problem
+    values: Mapping[int, Frac]  # the witness or the example, if it is seen to meet the hypotheses
+
+
 def digest(certificate: Mapping[str, Any]) -> str:
     """A checksum that shows any edit. Validity does not rest on it: every step is recomputed."""
     content = {key: value for key, value in certificate.items() if key != "sha256"}
@@ -35,12 +51,20 @@ def digest(certificate: Mapping[str, Any]) -> str:
 
 def establish(problem: Problem, meaning: Meaning, oracle: Oracle) -> None:
     """Raise every obligation of a proof."""
-    for known, premise in problem.premises:
-        oracle.require(Region(problem.ring, problem.fixed).given(known), premise)
-    region = problem.region()
-    for f, mask in problem.provisos:
+    statement = problem.statement
+    for premise in statement.premises:
+        known = Region(problem.ring, statement.fixed).given(premise.known)
+        if premise.unless_evident and isinstance(premise.goal, Sign):
+            oracle.unless_evident(known, premise.goal)
+        else:
+            oracle.require(known, premise.goal)
+    region = statement.region()
+    for f, mask in statement.provisos:
         oracle.require(region, Sign(f, mask, ("proviso",)))
-    region = region.given(problem.provisos)
+    region = region.given(statement.provisos)
+    for f, mask in statement.minor_provisos:
+        oracle.unless_evident(region, Sign(f, mask, ("proviso",)))
+    region = region.given(statement.minor_provisos) if statement.minor_provisos else region
     if meaning.argument:
         meaning.argument(region, oracle)
         return
@@ -48,11 +72,14 @@ def establish(problem: Problem, meaning: Meaning, oracle: Oracle) -> None:
         oracle.require(region.given(facts) if facts else region, goal)
 
 
-def validate(certificate: Any) -> Rebuilt:
+def validate(certificate: Any) -> Certified:
     """Return the statement that a certificate proves or refutes, or raise CertificateError."""
     try:
         insist(isinstance(certificate, Mapping) and certificate.get("format") == FORMAT, "this is not a certificate")
-        insist(certificate["version"] == VERSION, "its format version is unknown to this release. Upgrade episym")
+        insist(
+            type(certificate["version"]) is int and 1 <= certificate["version"] <= VERSION,
+            "its format version is unknown to this release. Upgrade episym",
+        )
         insist(certificate["sha256"] == digest(certificate), "it was changed after it was written")
         return _validate(certificate)
     except (CertificateError, BudgetError):
@@ -73,11 +100,11 @@ def validate(certificate: Any) -> Rebuilt:
 
 def rebuild(certificate: Mapping[str, Any], answering: Callable[[Codec, Sequence[Any]], Oracle] = Oracle) -> Rebuilt:
     """Pose a certificate's statement. If it needs R0, the oracle that `answering` makes meets the obligations of R0."""
-    system = System(certificate["model"], certificate["names"])
+    system = System(certificate["model"], certificate["names"], certificate["version"])
     for name in certificate["symbols"]:
-        insist("#" not in name, "a name is reserved")
+        insist(is_name(name), "a name is reserved")
         system.ring.slot(name)
-    codec = Codec(system.ring, {entry["name"]: entry for entry in certificate["atoms"]})
+    codec = Codec(system.ring, [parsed(AtomEntry, entry, "an atom") for entry in certificate["atoms"]])
 
     def threshold(region: Region) -> Threshold:
         oracle = answering(codec, certificate["threshold"]["proofs"])
@@ -88,27 +115,42 @@ def rebuild(certificate: Mapping[str, Any], answering: Callable[[Codec, Sequence
     return Rebuilt(*pose(system, certificate["statement"], threshold), codec)
 
 
-def _validate(certificate: Mapping[str, Any]) -> Rebuilt:
-    problem, meaning, codec = rebuilt = rebuild(certificate)
-    system = problem.system
-    if system.model.get("functions"):  # the point needs a formula for each, with the declared properties
+def _validate(certificate: Mapping[str, Any]) -> Certified:
+    problem, meaning, codec = rebuild(certificate)
+    system, ring, verdict = problem.system, problem.ring, Status(certificate["verdict"])
+    insist("id" in problem.claim and verdict in (Status.PROVED, Status.REFUTED), "it has no id, or no known verdict")
+    keys = {*_KEYS, "proofs" if verdict == Status.PROVED else "broken"}
+    keys |= {key for key, needed in (("threshold", problem.derived), ("functions", ring.functions)) if needed}
+    insist(certificate.keys() == keys, "it does not have the keys that its statement needs")
+    if ring.functions:  # the point needs a formula for each, with the declared properties
         problem.formulas = system.formulas(certificate["functions"]["formulas"])
         oracle = Oracle(codec, certificate["functions"]["proofs"])
-        for given, fact in requirements(system.ring, problem.formulas):
-            oracle.require(Region(system.ring).given([given]), Sign(*fact))
+        for given, fact in requirements(ring, problem.formulas):
+            oracle.require(Region(ring).given([given]), Sign(*fact))
         oracle.finish()
-    point = problem.point({system.ring.slot(name): codec.decode(text) for name, text in certificate["point"].items()})
-    if certificate["verdict"] == "proved":
-        exempt = problem.is_transcendental and not certificate["point"]  # such a point may have no exact form
-        insist(exempt or problem.admits(point), "the example does not meet the hypotheses")
+    insist(all(map(is_name, certificate["point"])), "a name is reserved")
+    values = {ring.slot(name): codec.decode(text) for name, text in certificate["point"].items()}
+    insist(
+        not any(ring.atoms[s].label for s in ring.within(*values.values()) if s in ring.atoms), "a value has a label"
+    )
+    point = problem.point(values)
+    if verdict == Status.PROVED:
+        exempt = problem.is_transcendental and not values  # such a point may have no exact form
+        shown = problem.admits(point)
+        # In format 1, an example meets a hypothesis on the time at one time only.
+        insist(
+            exempt or shown or (system.is_format1 and problem.statement.admits(point)),
+            "the example does not meet the hypotheses",
+        )
         oracle = Oracle(codec, certificate["proofs"])
         establish(problem, meaning, oracle)
         oracle.finish()
-    else:
-        insist(certificate["verdict"] == "refuted", "the verdict is unknown")
-        insist(problem.is_testable, "a witness cannot be shown to meet the hypotheses")
-        goal, facts = meaning.goals[certificate["broken"]]
-        insist(problem.admits(point, facts), "the witness does not meet the hypotheses")
-        insist(goal.fails(point), "the witness does not break the statement")
-        insist(problem.is_unambiguous(point), "the rounded point may stand for several equilibria")
-    return rebuilt
+        return Certified(verdict, certificate, problem, values if shown and problem.is_testable else {})
+    insist(problem.is_testable, "a witness cannot be shown to meet the hypotheses")
+    index = certificate["broken"]
+    insist(type(index) is int and 0 <= index < len(meaning.goals), "the statement has no such part")
+    goal, facts = meaning.goals[index]
+    insist(problem.admits(point, facts), "the witness does not meet the hypotheses")
+    insist(goal.fails(point), "the witness does not break the statement")
+    insist(problem.is_unambiguous(point), "the rounded point may stand for several equilibria")
+    return Certified(verdict, certificate, problem, values)

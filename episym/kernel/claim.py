@@ -23,6 +23,9 @@ class Scope:
     bounds_only: bool = False  # it says only that the global attractor exists
     interior: bool = False  # its argument must end on the attractor that the rule of persistence gives
     persists: bool = False  # on that attractor the infected states are positive. Otherwise the attractor is the point
+    shares_names: bool = False  # it is about parameters, and a state stands for a free disease-free coordinate
+    at_disease_free: bool = False  # and the other states have their disease-free values
+    constant_laws: bool = False  # a parameter varies, so only totals that are conserved for all its values count
     locates: bool = False  # that its point is an equilibrium is the claim itself, and is not taken for granted
 
 

@@ -6,7 +6,8 @@ No model can use such names, so a new variable is always fresh.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from flint import fmpq
@@ -17,7 +18,20 @@ from episym.errors import CertificateError
 
 _NUMBER = re.compile(r"[0-9]{1,4000}(/[0-9]{1,4000})?")
 _POWER = re.compile(r"([^\W\d]\w*(?:#[0-9]+)?)(?:\^([0-9]{1,4}))?")
-_ARITY = {"pi": 0, **dict.fromkeys(("exp", "log", "sin", "cos", "tanh", "floor", "step", "radical", "function"), 1)}
+_UNARY = ("exp", "log", "sin", "cos", "tanh", "floor", "step", "radical", "function")
+_ARITY = {"pi": 0, "power": 2, **dict.fromkeys(_UNARY, 1)}
+_INDICES = {"radical": range(2, 65), "root": range(65), "function": range(65)}
+
+
+@dataclass(frozen=True)
+class AtomEntry:
+    """An atom as a certificate lists it."""
+
+    name: str
+    kind: str
+    args: tuple[str, ...]
+    index: int = 0
+    label: str = ""
 
 
 def new_variable(ring: Ring, depth: int) -> Frac:
@@ -26,18 +40,22 @@ def new_variable(ring: Ring, depth: int) -> Frac:
 
 
 class Codec:
-    def __init__(self, ring: Ring, table: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, ring: Ring, table: Sequence[AtomEntry] = ()) -> None:
         self.ring = ring
-        self.table: dict[str, Any] = dict(table or {})
+        self.table: dict[str, Any] = {entry.name: entry for entry in table}
         self._labels: dict[int, str] = {}
         self._atoms: dict[str, Frac] = {}
-        for label, entry in self.table.items():
-            kind, args, index = entry["kind"], tuple(map(self.decode, entry["args"])), entry.get("index", 0)
-            shaped = len(args) >= 2 if kind in ("max", "root") else len(args) == _ARITY[kind]
-            least = 2 if kind == "radical" else 0
-            if not (label.startswith(kind + "#") and shaped and type(index) is int and least <= index <= 64):
+        for entry in table:
+            label, kind, args, index = entry.name, entry.kind, tuple(map(self.decode, entry.args)), entry.index
+            if label in self._atoms:
+                raise CertificateError(f"the atom {label} is listed twice")
+            shaped = len(args) >= 2 if kind in ("max", "root") else len(args) == _ARITY.get(kind)
+            # A label is printed in place of its atom's value, so only a function and the spectral radius have one.
+            names = {"function": ring.functions, "root": ("", "R0")}.get(kind, ("",))
+            named = re.fullmatch(f"{re.escape(kind)}#[0-9]+", label) and entry.label in names
+            if not (shaped and named and index in _INDICES.get(kind, (0,))):
                 raise CertificateError(f"the atom {label} is malformed")
-            self._atoms[label] = ring[Atom(kind, args, index, entry.get("label", ""))]
+            self._atoms[label] = ring[Atom(kind, args, index, entry.label)]
 
     def encode(self, f: Frac) -> str:
         if f.den.is_one():

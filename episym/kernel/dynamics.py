@@ -6,10 +6,11 @@ from typing import Any
 from episym.algebra import matrices
 from episym.algebra.fraction import Frac
 from episym.errors import UndecidedError
-from episym.kernel.axioms import realness
+from episym.kernel.domains import beyond, realness
 from episym.kernel.region import Fact, Region
 from episym.kernel.seasons import require_steady
-from episym.kernel.signs import NEGATIVE, NONZERO, POSITIVE, ZERO
+from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO
+from episym.kernel.stated import Origin
 from episym.kernel.statement import Problem
 from episym.kernel.steps import Oracle, Sign, insist
 from episym.kernel.system import System
@@ -18,30 +19,7 @@ from episym.status import Reason
 _SHORT = 12  # a hypothesis with more terms is left out of most obligations, which keeps them small
 
 
-def moving(system: System) -> list[int]:
-    """The states and the time."""
-    return [*system.slots, *([system.ring.slot("t")] if "t" in system.ring else [])]
-
-
-def require_constants(problem: Problem) -> None:
-    """The parameters and R0 must stay constant along solutions, since derivatives take them to."""
-    system, derived = problem.system, problem.derived
-    if problem.ring.within(*problem.values.values()).intersection(moving(system)):
-        raise UndecidedError(Reason.ILL_POSED, "a value depends on a state or on the time. Write it in the equations")
-    used = [f for f, _ in derived.facts if f not in system.x] if derived else []
-    if problem.stated.at is None and any(map(system.varies, used)):
-        raise UndecidedError(Reason.ILL_POSED, "R0 depends on which disease-free state is meant. Set [disease_free]")
-
-
-def is_affine(system: System, f: Frac) -> bool:
-    return is_smooth(system, f) and not any(map(system.varies, system.gradient(f)))
-
-
-def is_smooth(system: System, f: Frac) -> bool:
-    """Whether `f` is free of the time, and a rational function of the states."""
-    ring = system.ring
-    timed = "t" in ring and ring.slot("t") in ring.within(f)
-    return not timed and not any(slot in ring.atoms and system.varies(Frac.variable(slot)) for slot in f.slots)
+is_affine = System.is_affine
 
 
 def regularity(system: System, fractions: Iterable[Frac]) -> tuple[list[Fact], list[Fact]]:
@@ -53,6 +31,11 @@ def regularity(system: System, fractions: Iterable[Frac]) -> tuple[list[Fact], l
         raise UndecidedError(Reason.DISCONTINUOUS, "the equations jump at some states, so solutions need not be unique")
     bottoms = dict.fromkeys(f.bottom for f in (*fractions, *(arg for atom in atoms for arg in atom.args)))
     roots = [(atom.args[0], POSITIVE) for atom in varying if atom.kind in ("radical", "log")]
+    for atom in (atom for atom in varying if atom.kind == "power"):
+        roots += [
+            (atom.args[0], NONNEGATIVE),
+            (atom.args[0], POSITIVE) if system.varies(atom.args[1]) else beyond(system.ring, atom, 1),
+        ]
     return [(bottom, NONZERO) for bottom in bottoms if bottom.slots], roots
 
 
@@ -77,23 +60,28 @@ class Dynamics:
         system, ring = problem.system, problem.ring
         if not system.autonomous:  # a periodic system is autonomous once the phase counts as one more state
             require_steady(system)
-            jumps = system.kinks(*system.field, slots=moving(system), kinds=("step", "floor"))
+            jumps = system.kinks(*system.field, slots=system.moving, kinds=("step", "floor"))
             if jumps or problem.stated.at not in (None, "disease-free"):
                 system.require_autonomous()
-        require_constants(problem)
         self.problem, self.system, self.ring, self.finally_require = problem, system, ring, finally_require
         problem.use_field()
         self.defined = regularity(system, system.field)[0]
-        stated = [r for text in problem.stated.region for r in system.relations(text)]
-        facts = [problem.fact(relation, read=False) for relation in (*system.assumptions, *stated)]
-        self.restrictions = [(f, mask) for f, mask in facts if system.varies(f)]
-        insist(all(is_affine(system, f) and system.varies(f) for f, _ in facts[len(system.assumptions) :]), _CURVED)
+        stated, evaluate = (
+            [c for text in problem.stated.region for c in system.comparisons(text)],
+            system.evaluator(fold=True),
+        )
+        insist(all(part.op != "diff" for c in stated for side in (c.left, c.right) for part in side.walk()), _CURVED)
+        facts = [(evaluate(c.left) - evaluate(c.right), MASKS[c.op]) for c in stated]
+        self.restrictions = [*problem.conservation.state_space, *facts]
+        insist(all(system.is_affine(f) and system.varies(f) for f, _ in facts), _CURVED)
+        fractions = [f for f, _ in facts]
+        problem.provide([*((f.bottom, NONZERO) for f in fractions), *realness(ring, *fractions)], minor=True)
         known = {ring.slot(name) for name in (*problem.names, "t") if name in ring}
         used = ring.symbols(*system.field, *(f for f, _ in self.restrictions))
         insist(used <= known, "the equations and the region may name only states and parameters")
-        flat = [(f, mask) for f, mask in self.restrictions if is_affine(system, f) and mask != NONZERO]
+        flat = [(f, mask) for f, mask in self.restrictions if system.is_affine(f) and mask != NONZERO]
         self.walls = list(dict.fromkeys([*system.x, *(g for g, _ in as_walls(flat))]))
-        problem.hypotheses += self.defined
+        problem.assume(self.defined, Origin.FIELD)
         fresh = dict(enumerate(self.copy("star")))
         self.star = [ring.substitute(problem.fixed.get(i, x), fresh) for i, x in enumerate(system.x)]
         offset = [x - star for x, star in zip(system.x, self.star, strict=True)]
@@ -140,7 +128,7 @@ class Dynamics:
     def read(self, region: Region, text: str, oracle: Oracle, *, constant: bool = False) -> Frac:
         """A function of the states that is smooth on `region`."""
         f = oracle.codec.decode(text)
-        insist(is_smooth(self.system, f) and not (constant and self.system.varies(f)), "a function has a wrong form")
+        insist(self.system.is_smooth(f) and not (constant and self.system.varies(f)), "a function has a wrong form")
         insist(all(self.ring.kind(slot) != "root" for slot in self.ring.within(f)), "a function has a wrong form")
         for g, mask in (*regularity(self.system, [f])[0], *realness(self.ring, f)):
             if not region.shows(region.pull(g), mask):

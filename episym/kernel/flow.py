@@ -6,8 +6,8 @@ a compact global attractor (Hale 1988).
 
 from collections.abc import Sequence
 
-from episym.kernel.axioms import realness
-from episym.kernel.dynamics import Dynamics, is_affine, moving, regularity
+from episym.kernel.domains import realness
+from episym.kernel.dynamics import Dynamics, regularity
 from episym.kernel.region import Fact, Region
 from episym.kernel.rules.base import BoundingStep, Bounds
 from episym.kernel.rules.table import read_step
@@ -23,13 +23,13 @@ def keeps(system: System, region: Region, walls: Sequence[Fact], oracle: Oracle)
     holds wherever g <= 0. If g' is undefined all along a wall, the set must be shown not to touch that wall.
     """
     defined, roots = regularity(system, system.field)
-    flat = [(g, mask) for g, mask in walls if is_affine(system, g)]
+    flat = [(g, mask) for g, mask in walls if system.is_affine(g)]
     curved = [wall for wall in walls if wall not in flat]
     closed = region.given((g, NONNEGATIVE) for g, _ in flat)
     polyhedron = closed.given(defined)
     inside = polyhedron.given((g, NONNEGATIVE) for g, _ in curved)
     for g, _ in curved:
-        roots += [*regularity(system, [g])[0], *system.kinks(g, slots=moving(system)), *realness(system.ring, g)]
+        roots += [*regularity(system, [g])[0], *system.kinks(g, slots=system.moving), *realness(system.ring, g)]
     for g, _ in walls:
         poles = [poly for poly, _ in system.along(g).bottom.factors()[1] if system.varies(poly)]
         if any(closed.given([(g, ZERO), (poly, NONZERO)]).empty for poly in poles):
@@ -68,7 +68,7 @@ class Confinement(Bounds):
         region = self.closed.given(self.floors)
         for f, _ in self.flow.defined:
             for poly, _ in f.factors()[1]:
-                if self.flow.ring.within(poly).intersection(moving(self.flow.system)):
+                if self.flow.ring.within(poly).intersection(self.flow.system.moving):
                     self.oracle.require(region, Sign(poly, NONZERO, ("regular",)))
         return region.given(self.flow.defined)
 

@@ -11,6 +11,7 @@ from contextlib import suppress
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.fraction import ZERO as NOUGHT
 from episym.algebra.ring import ARGUMENT, Atom, Ring
+from episym.kernel.domains import is_real
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NEGATIVE, NONZERO, POSITIVE, ZERO
 
@@ -36,7 +37,7 @@ def _at(region: Region, name: str, a: Frac) -> list[Comparison]:
         weak = mask | sign & ZERO
         with suppress(ZeroDivisionError):
             value = ring.substitute(law, {ring.slot(ARGUMENT): a})
-            facts += [("declared", value, NOUGHT, weak)] if region.defines(region.pull(value)) else []
+            facts += [("declared", value, NOUGHT, weak)] if is_real(region, region.pull(value)) else []
         own = ring.atoms.get(min(law.slots))
         if own and own.kind == "function" and own.args == (ring[ARGUMENT],) and law == ring[own] and mask != NONZERO:
 
@@ -69,7 +70,7 @@ def requirements(ring: Ring, formulas: Mapping[str, Frac]) -> list[tuple[Fact, F
     x, inside = ring[ARGUMENT], ring.ordered(*formulas.values())
     atoms = [ring.atoms[slot] for slot in inside if slot in ring.atoms]
     smooth = [(f.bottom, NONZERO) for f in (*formulas.values(), *(arg for atom in atoms for arg in atom.args))]
-    smooth += [(atom.args[0], POSITIVE) for atom in atoms if atom.kind in ("log", "radical")]
+    smooth += [(atom.args[0], POSITIVE) for atom in atoms if atom.kind in ("log", "radical", "power")]
     smooth += [(NOUGHT, POSITIVE) for atom in atoms if atom.kind in ("max", "step", "floor", "root", "function")]
     smooth += [(instance(ring, atom, formulas) - value, ZERO) for atom, value in ring.known.items()]
     laws = [(concrete(ring, law, formulas), mask) for laws in ring.properties.values() for law, mask in laws]

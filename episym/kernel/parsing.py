@@ -8,26 +8,27 @@ from types import MappingProxyType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from episym.errors import CertificateError
-from episym.kernel.steps import insist
 
 T = TypeVar("T")
 Texts = tuple[str, ...]
 
 
 @cache
-def _keys(record: type) -> tuple[dict[str, Any], set[str]]:
-    """The type of each field, and the fields that have no default."""
-    hints = get_type_hints(record)
-    needed = {field.name for field in fields(record) if field.default is field.default_factory is MISSING}
-    return {field.name: hints[field.name] for field in fields(record)}, needed
+def _keys(record: type) -> tuple[dict[str, tuple[str, Any]], set[str]]:
+    """The field and the type of each key, and the keys that have no default."""
+    hints, named = get_type_hints(record), {field.name.removesuffix("_"): field for field in fields(record)}
+    needed = {key for key, field in named.items() if field.default is field.default_factory is MISSING}
+    return {key: (field.name, hints[field.name]) for key, field in named.items()}, needed
 
 
 def parsed(record: type[T], data: Any, what: str) -> T:
     """`data` as an instance of the dataclass `record`. A missing, unknown or mistyped key raises CertificateError."""
-    insist(isinstance(data, Mapping), f"{what} is malformed")
-    types, needed = _keys(record)  # type: ignore[arg-type]
-    insist(needed <= data.keys() <= types.keys(), f"{what} does not have the right keys")
-    return record(**{key: _value(types[key], value, f"the key {key} of {what}") for key, value in data.items()})
+    if not isinstance(data, Mapping):
+        raise CertificateError(f"{what} is malformed")
+    keys, needed = _keys(record)  # type: ignore[arg-type]
+    if not needed <= data.keys() <= keys.keys():
+        raise CertificateError(f"{what} does not have the right keys")
+    return record(**{keys[key][0]: _value(keys[key][1], x, f"the key {key} of {what}") for key, x in data.items()})
 
 
 def _value(form: Any, data: Any, what: str) -> Any:
@@ -41,9 +42,9 @@ def _value(form: Any, data: Any, what: str) -> Any:
         if len(parts) == len(data):
             return tuple(_value(part, item, what) for part, item in zip(parts, data, strict=True))
     elif origin is Mapping and isinstance(data, Mapping):
-        return MappingProxyType({_value(str, key, what): _value(parts[1], item, what) for key, item in data.items()})
+        return MappingProxyType({_value(parts[0], key, what): _value(parts[1], x, what) for key, x in data.items()})
     elif (origin is Literal and data in parts) or (form in (str, int, bool) and type(data) is form):
         return data
-    elif hasattr(form, "__dataclass_fields__"):
-        return parsed(form, data, what)
+    elif hasattr(form, "__dataclass_fields__"):  # one with `read` stands for its subclasses
+        return form.read(data) if hasattr(form, "read") else parsed(form, data, what)
     raise CertificateError(f"{what} is malformed")

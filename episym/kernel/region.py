@@ -36,7 +36,23 @@ class Region:
         self.signs: dict[int, int] = {}
         self.facts: dict[Frac, int] = {}  # monic polynomials
         self.empty = False
+        self.reals: tuple[Frac, ...] = ()  # in the original variables: fractions with atoms that are known to be real
         self._atoms: dict[int, int] = {}
+
+    def _copy(self) -> Region:
+        region = Region(self.ring, self.fixed)
+        region.changes, region.signs, region.empty = self.changes, dict(self.signs), self.empty
+        region.facts, region.reals = self.facts, self.reals
+        return region
+
+    def with_reals(self, fractions: Iterable[Frac]) -> Region:
+        """The same region, on which the caller knows the atoms in these fractions to be real."""
+        new = [f for f in fractions if not f.slots.isdisjoint(self.ring.atoms) and f not in self.reals]
+        if not new:
+            return self
+        region = self._copy()
+        region.reals += tuple(new)
+        return region
 
     def pull(self, f: Frac) -> Frac:
         """Rewrite a fraction in the current variables."""
@@ -48,32 +64,34 @@ class Region:
         return f
 
     def given(self, facts: Iterable[Fact]) -> Region:
-        """The part of the region where facts on the original variables are defined and hold."""
-        return self._derive(facts, pull=True)
+        """The part of the region where facts on the original variables are defined and hold.
+
+        A fraction that is compared with zero is real there, unless it is only said not to vanish.
+        """
+        facts = list(facts)
+        return self.with_reals(f for f, mask in facts if mask != NONZERO)._derive(facts, pull=True)
 
     def assume(self, f: Frac, mask: int) -> Region:
         return self._derive([(f, mask)])
 
     def without(self, polys: Iterable[Frac]) -> Region:
         """A larger region, in which the signs of these polynomials are forgotten."""
-        region, gone = Region(self.ring, self.fixed), set(polys)
-        region.changes, region.signs, region.empty = self.changes, dict(self.signs), self.empty
+        region, gone = self._copy(), set(polys)
         region.facts = {poly: mask for poly, mask in self.facts.items() if poly not in gone}
         return region
 
     def replace(self, slot: int, value: Frac, new: Fact | None = None) -> Region:
         """The same region with `value` for a variable. The caller has shown that they are equal on it."""
         facts = [*([new] if new else []), (value, self.variable_sign(slot)), *self.facts.items()]
-        region = Region(self.ring, self.fixed)
-        region.changes, region.empty = (*self.changes, (slot, value)), self.empty
+        region = self._copy()
+        region.changes, region.facts = (*self.changes, (slot, value)), {}
         region.signs = self.signs | {s: self.variable_sign(s) for s in value.slots}
         region.signs.pop(slot, None)
         return region._derive([(f.substitute({slot: value}), mask) for f, mask in facts])
 
     def _derive(self, new: Iterable[Fact], *, pull: bool = False) -> Region:
-        region = Region(self.ring, self.fixed)
-        region.changes, region.signs, region.empty = self.changes, dict(self.signs), self.empty
-        facts = list(self.facts.items())
+        region, facts = self._copy(), list(self.facts.items())
+        region.facts = {}
         for f, mask in new:
             try:
                 facts.append((self.pull(f) if pull else f, mask))
@@ -148,7 +166,7 @@ class Region:
             return self._number_sign(variable)
         if atom.kind in ("exp", "step"):
             return POSITIVE if atom.kind == "exp" else NONNEGATIVE
-        if atom.kind not in ("name", "radical", "tanh", "max", "log"):
+        if atom.kind not in ("name", "radical", "tanh", "max", "log", "power"):
             return ANY
         args = [self.pull(arg) for arg in atom.args]
         if not all(map(self.defines, args)):
@@ -157,7 +175,9 @@ class Region:
         if atom.kind == "max":
             least = max(mask & -mask for mask in masks)
             return {POSITIVE: POSITIVE, ZERO: NONNEGATIVE}.get(least, NONNEGATIVE if -args[0] in args else ANY)
-        return ANY if atom.kind == "radical" and masks[0] & NEGATIVE else masks[0]
+        if atom.kind == "power" and masks[0] & ZERO and masks[1] != POSITIVE:
+            return ANY if masks[0] & NEGATIVE else NONNEGATIVE
+        return ANY if atom.kind in ("radical", "power") and masks[0] & NEGATIVE else masks[0]
 
     def _number_sign(self, f: Frac) -> int:
         if not balls.has_real_parts(self.ring, *map(Frac.variable, f.slots)):

@@ -14,11 +14,13 @@ from episym.algebra import balls, budget, matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.matrices import Matrix, Vector
 from episym.algebra.ring import Ring
+from episym.errors import CertificateError
 from episym.kernel.codec import Codec
+from episym.kernel.levels import linear_relations
+from episym.kernel.proofs import Enclose, ProofStep
 from episym.kernel.region import Region
 from episym.kernel.signs import ZERO
-from episym.kernel.steps import Sign, Step, insist
-from episym.kernel.system import linear_relations
+from episym.kernel.steps import Sign, insist
 
 _BOXES = 400
 
@@ -60,18 +62,19 @@ class ZeroInBox:
     equations: Vector
     box: Mapping[int, tuple[Frac, fmpq]]
     label: tuple[Any, ...] = field(default=("rounded-equilibrium",), compare=False)
+    reals: Vector = field(default=(), init=False)  # the enclosure itself shows that the equations are real
 
-    def close(self, region: Region, step: Step | None, codec: Codec) -> None:
-        insist(step is not None and step["rule"] == "enclose", "an enclosure is missing")
-        assert step is not None
-        ring, radius = region.ring, codec.decode(step["radius"])
-        centre = dict(zip(self.box, map(codec.decode, step["centre"]), strict=True))
+    def close(self, region: Region, step: ProofStep | None, codec: Codec) -> None:
+        if not isinstance(step, Enclose):
+            raise CertificateError("an enclosure is missing")
+        ring, radius = region.ring, codec.decode(step.radius)
+        centre = dict(zip(self.box, map(codec.decode, step.centre), strict=True))
         insist(not any(x.slots for x in (radius, *centre.values())) and radius.value >= 0, "an enclosure is malformed")
         changed = [f for slot, value in region.changes for f in (Frac.variable(slot), value)]
         insist(ring.within(*changed).isdisjoint(self.box), "a rounded coordinate is replaced")
         for slot, (figure, digit) in self.box.items():
             insist(abs((centre[slot] - figure).value) + 2 * radius.value <= digit, "an enclosure leaves the rounding")
-        moving = [slot for k, slot in enumerate(self.box) if k in step["moving"]]
+        moving = [slot for k, slot in enumerate(self.box) if k in step.moving]
         pinned = {slot: value for slot, value in centre.items() if slot not in moving}
         equations = independent([ring.substitute(region.pull(f), pinned) for f in self.equations])
         insist(len(equations) == len(moving), "an enclosure has as many equations as unknowns")
@@ -130,7 +133,11 @@ class Spectrum:
     rounded: Sequence[tuple[fmpq, fmpq, fmpq, fmpq]]  # real part, its tolerance, imaginary part, its tolerance
     label: tuple[Any, ...] = field(default=("rounded-eigenvalues",), compare=False)
 
-    def close(self, region: Region, step: Step | None, codec: Codec) -> None:
+    @property
+    def reals(self) -> Sequence[Frac]:
+        return [*matrices.entries(self.matrix)]
+
+    def close(self, region: Region, step: ProofStep | None, codec: Codec) -> None:
         """The matrix must be made of numbers, or depend on one variable that is a root of a known polynomial."""
         ring, matrix = region.ring, matrices.apply(region.pull, self.matrix)
         exact, points = [region.pull(value) for value in self.exact], [Region(ring)]

@@ -4,19 +4,21 @@ Trusted: the criteria of Routh-Hurwitz and Liénard-Chipart (Gantmacher, The The
 and that a Metzler matrix M is stable exactly when the leading minors of -M are positive.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.matrices import Matrix, Vector
+from episym.errors import CertificateError
 from episym.kernel.codec import Codec
+from episym.kernel.levels import weighted_relations
+from episym.kernel.proofs import ProofStep, StableBlocks, UnstableBlock
 from episym.kernel.region import Region
 from episym.kernel.rounded import independent
 from episym.kernel.signs import NEGATIVE, NONNEGATIVE, POSITIVE, ZERO
-from episym.kernel.steps import Sign, Step, holds_at, insist, replay
-from episym.kernel.system import linear_relations
+from episym.kernel.steps import Sign, holds_at, insist, replay
 
 
 def off_diagonal(matrix: Matrix) -> list[Frac]:
@@ -30,7 +32,6 @@ def conditions(region: Region, block: Matrix, test: str) -> Iterator[Sign]:
         minors = matrices.leading_minors(matrices.negate(block))
         yield from (Sign(minor, POSITIVE, ("leading-minor", k + 1)) for k, minor in enumerate(minors))
         return
-    insist(test in ("routh", "lienard"), "unknown stability test")
     n, stride = len(block), 2 if test == "lienard" else 1
     monic = [ONE, *matrices.charpoly(block)]
     yield from (Sign(monic[k], POSITIVE, ("coefficient", k)) for k in range(n, 0, -stride))
@@ -45,7 +46,7 @@ def in_basis(matrix: Matrix, basis: Sequence[Sequence[int]] | None) -> Matrix:
     """The matrix in the coordinates that are the rows of `basis`."""
     if basis is None:
         return matrix
-    insist(len(basis) == len(matrix) and all(type(x) is int for row in basis for x in row), "a basis is malformed")
+    insist(len(basis) == len(matrix) and all(len(row) == len(matrix) for row in basis), "a basis is malformed")
     change = [[Frac.of(x) for x in row] for row in basis]
     return matrices.multiply(matrices.multiply(change, matrix), matrices.solve(change, matrices.identity(len(change))))
 
@@ -60,16 +61,16 @@ def _at(point: Region, matrix: Matrix) -> Iterator[Sign]:
         yield from conditions(point, block, "routh")
 
 
-def on_curve(point: Region, rates: Vector) -> bool:
-    """Whether an equilibrium lies on a curve of equilibria with the same conserved totals.
+def curves(point: Region, rates: Vector) -> Iterator[Matrix]:
+    """The normals of curves of equilibria through an equilibrium, with the same conserved totals.
 
-    By the implicit function theorem it does if, on some face, the equations that remain are fewer than the
+    By the implicit function theorem there is one if, on some face, the equations that remain are fewer than the
     coordinates and their gradients are independent.
     """
     ring, states = point.ring, range(len(rates))
     parameters = Region(ring, {slot: value for slot, value in point.fixed.items() if slot not in states})
     rates, x = [parameters.pull(f) for f in rates], [Frac.variable(i) for i in states]
-    totals = [matrices.dot(law, x) for law in linear_relations(rates) if any(rates)]
+    totals = [matrices.dot(law, x) for law in weighted_relations(ring, rates, states) if any(rates)]
     equations = [*rates, *(amount - point.pull(amount) for amount in totals)]
     zeros = {i for i in states if not point.pull(x[i])}
     for face in (zeros, *(zeros - {i} for i in sorted(zeros))):
@@ -77,8 +78,8 @@ def on_curve(point: Region, rates: Vector) -> bool:
         slopes = [[point.pull(ring.diff(f, i)) for i in states if i not in face] for f in left]
         gram = [[matrices.dot(a, b) for b in slopes] for a in slopes]
         if len(left) + len(face) < len(rates) and holds_at(point, matrices.determinant(gram), POSITIVE):
-            return True
-    return False
+            across = [[Frac.of(int(i == j)) for j in states] for i in sorted(face)]
+            yield [*across, *([point.pull(ring.diff(f, i)) for i in states] for f in left)]
 
 
 @dataclass(frozen=True)
@@ -88,22 +89,28 @@ class Stable:
     matrix: Matrix
     label: tuple[Any, ...] = field(default=(), compare=False)
     rates: Vector = field(default=(), compare=False)
+    # Whether the state space has room at a witness for an unstable direction or, given its normals, for a curve.
+    has_room: Callable[[Region, Matrix | None], bool] | None = field(default=None, compare=False)
+
+    @property
+    def reals(self) -> Sequence[Frac]:
+        return [*matrices.entries(self.matrix)]
 
     def fails(self, point: Region) -> bool:
         """True only if an eigenvalue has a positive real part, or the point lies on a curve of equilibria."""
-        critical = False
+        critical, has_room = False, self.has_room or (lambda *_: True)
         for condition in _at(point, self.matrix):
             if holds_at(point, condition.f, NEGATIVE):
-                return True
+                return has_room(point, None)
             critical = critical or holds_at(point, condition.f, ZERO)
-        return critical and on_curve(point, self.rates)
+        return critical and any(has_room(point, normals) for normals in curves(point, self.rates))
 
-    def close(self, region: Region, step: Step | None, codec: Codec) -> None:
-        insist(step is not None and step["rule"] == "stable", "a stability test is missing")
-        assert step is not None
-        blocks = blocks_of(in_basis(matrices.apply(region.pull, self.matrix), step.get("basis")))
-        for (_, block), part in zip(blocks, step["blocks"], strict=True):
-            for condition, proof in zip(conditions(region, block, part["test"]), part["proofs"], strict=True):
+    def close(self, region: Region, step: ProofStep | None, codec: Codec) -> None:
+        if not isinstance(step, StableBlocks):
+            raise CertificateError("a stability test is missing")
+        blocks = blocks_of(in_basis(matrices.apply(region.pull, self.matrix), step.basis))
+        for (_, block), part in zip(blocks, step.blocks, strict=True):
+            for condition, proof in zip(conditions(region, block, part.test), part.proofs, strict=True):
                 replay(region, condition, proof, codec)
 
 
@@ -114,16 +121,20 @@ class Unstable:
     matrix: Matrix
     label: tuple[Any, ...] = field(default=(), compare=False)
 
+    @property
+    def reals(self) -> Sequence[Frac]:
+        return [*matrices.entries(self.matrix)]
+
     def fails(self, point: Region) -> bool:
         """True only if every eigenvalue has a negative real part."""
         return all(holds_at(point, condition.f, POSITIVE) for condition in _at(point, self.matrix))
 
-    def close(self, region: Region, step: Step | None, codec: Codec) -> None:
-        insist(step is not None and step["rule"] == "unstable", "an instability test is missing")
-        assert step is not None
-        _, block = blocks_of(in_basis(matrices.apply(region.pull, self.matrix), step.get("basis")))[step["block"]]
+    def close(self, region: Region, step: ProofStep | None, codec: Codec) -> None:
+        if not isinstance(step, UnstableBlock):
+            raise CertificateError("an instability test is missing")
+        _, block = blocks_of(in_basis(matrices.apply(region.pull, self.matrix), step.basis))[step.block]
         for condition in conditions(region, block, "routh"):
-            if list(condition.label) == step["condition"]:
-                replay(region, Sign(condition.f, NEGATIVE), step["proof"], codec)
+            if condition.label == step.condition:
+                replay(region, Sign(condition.f, NEGATIVE), step.proof, codec)
                 return
         insist(False, "there is no such Hurwitz condition")

@@ -1,32 +1,42 @@
-"""A statement about a model: its hypotheses, its point and its expressions, as fractions."""
+"""Posing a claim about a model: its hypotheses, its point and its expressions, as fractions."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import sympy as sp
 from flint import fmpq
 
 from episym.algebra import balls, matrices
-from episym.algebra.fraction import Frac
+from episym.algebra.fraction import ONE, Frac
+from episym.algebra.fraction import ZERO as NOUGHT
+from episym.algebra.ring import Ring
+from episym.algebra.terms import Domain, Evaluator, Term
 from episym.errors import InputError, UndecidedError
-from episym.kernel.axioms import realness
-from episym.kernel.claim import Scope, read_claim, side_of_one
+from episym.kernel import all_times, format1, levels
+from episym.kernel.claim import Scope, read_claim
+from episym.kernel.conserved import Conservation
+from episym.kernel.derivatives import Motion, derivative, drift
+from episym.kernel.domains import realness
 from episym.kernel.functions import concrete
 from episym.kernel.region import Fact, Region
 from episym.kernel.rounded import ZeroInBox
 from episym.kernel.seasons import timed
 from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO
-from episym.kernel.steps import Goal, Sign, holds_at, insist
-from episym.kernel.system import System, linear_relations
+from episym.kernel.stated import Hypothesis, Origin, Premise, Statement
+from episym.kernel.steps import Goal, Sign, insist
+from episym.kernel.system import System
+from episym.kernel.text import Comparison, read_comparisons
 from episym.kernel.threshold import Threshold
-from episym.model.relation import Relation, default_positivity
+from episym.model.names import is_name
 from episym.status import Reason
 
 _DECIMAL = re.compile(r"[+\-−]?\s*((\d+\.\d*|\.\d+)([eE][+-]?\d+)?|\d+[eE]-\d+)")
-_PLAIN = Scope()
+_PLAIN = Scope(shares_names=True, constant_laws=True)
 
 
 def last_digit(text: str) -> fmpq | None:
@@ -35,9 +45,14 @@ def last_digit(text: str) -> fmpq | None:
     return fmpq(10) ** int(Decimal(match[1]).as_tuple().exponent) if match else None
 
 
-class Problem:
-    """The hypotheses and the point of a claim. `claim` is the mapping as it is stored, and `stated` its typed form.
+def ill_posed(message: str) -> UndecidedError:
+    return UndecidedError(Reason.ILL_POSED, message)
 
+
+class Problem:
+    """A claim while it is read. `claim` is the mapping as it is stored, and `stated` its typed form.
+
+    Its kind adds to what is read here, and `seal` then gives the `statement`, which nothing changes afterwards.
     `threshold` derives R0 on a region of parameters. It is called only if the statement needs R0.
     """
 
@@ -47,59 +62,311 @@ class Problem:
         self.system, self.ring, self.claim, self.scope = system, system.ring, claim, scope
         stated = self.stated = read_claim(claim, scope)
         self._derive = threshold
-        self.names = [*system.states, *system.parameters, *system.definitions, *stated.variables]
-        insist(len({*self.names}) == len(self.names), "a name has two meanings")
-        insist(system.names.keys().isdisjoint(stated.variables), "a name has two meanings")
-        insist("#" not in "".join(self.names), "a name is reserved")
-        settable = {*system.parameters, *stated.variables}
-        insist(settable.issuperset(stated.values), "a value is given to something that is not a parameter")
+        self.names = [*system.states, *system.parameters, *system.defined, *stated.variables]
+        self._check_names()
         self.presumed = self._presumed()
-        self.formulas: Mapping[str, Frac] = {}
+        self.formulas: Mapping[str, Frac] = {}  # for the unspecified functions, at a point
         self.derived: Threshold | None = None
-        self._located = self._field_used = False
-        self.hypotheses: list[Fact] = []
-        # A proof must show the provisos, and a witness must meet them.
-        self.provisos: list[Fact] = [(Frac.variable(slot), POSITIVE) for slot in sorted(self.ring.positive)]
-        # A proof must show each premise from the hypotheses read before it, since later ones take it for granted.
-        self.premises: list[tuple[list[Fact], Goal]] = []
-        self.divisors: list[Frac] = []
         self.box: dict[int, tuple[Frac, fmpq]] = {}  # rounded coordinates of the point
-        self.fixed = self._resolve({name: system.read(text) for name, text in stated.values.items()})
-        self.values = dict(self.fixed)
-        self.laws = linear_relations([self.ring.substitute(f, self.values) for f in system.field])
-        given = [relation for text in stated.given for relation in system.relations(text)]
-        positive = [sp.Symbol(name) for name in system.parameters if self.fixed.get(self.ring.slot(name)) != 0]
-        relations = [*default_positivity(positive, system.assumptions + given), *system.assumptions, *given]
-        later = [r for r in relations if self._needs_r0(r.lhs, r.rhs) or system.varies(self.fact(r, read=False)[0])]
-        bounds = [r for r in relations if r not in later and r.lhs.is_Atom and r.rhs.is_Atom and self._is_plain(r)]
+        self.restrictions: list[Fact] = []  # the assumptions and hypotheses on the states or on R0
+        self._sealed: Statement | None = None
+        self._located = self._field_used = False
+        self._mentioned: set[int] = set()  # the states that the claim names
+        self._hypotheses: list[Hypothesis] = []
         self._signs: list[Fact] = []
-        self.hypotheses += [self.fact(relation) for relation in bounds]
-        for f, mask in self.provisos:
-            self._premise(f, mask)
-        for text in stated.values.values():
-            self.hypotheses += realness(self.ring, self.read(text, real=False))
-        for relation in (r for r in relations if r not in later and r not in bounds):
-            fact = self.fact(relation)
-            self.hypotheses.append(fact)
+        self._premises: list[Premise] = []
+        self._provisos: list[Fact] = [(Frac.variable(slot), POSITIVE) for slot in sorted(self.ring.positive)]
+        self._minor_provisos: list[Fact] = []
+        self.fixed = self._resolve({name: self._value(text) for name, text in stated.values.items()})
+        self.values = dict(self.fixed)
+        later = self._read_parameters()
         self.parameters = self.region()
-        self.restrictions: list[Fact] = []
+        self.conservation = Conservation(system, self.parameters, constant=scope.constant_laws or system.is_format1)
         self._signs = self._state_signs(stated.at)
-        for relation in later:
-            self.restrictions.append(self.fact(relation))
-            self.hypotheses.append(self.restrictions[-1])
+        if scope.at_disease_free and not system.is_format1:
+            later = self._without_disease(later)
+        for comparison, origin in later:
+            self.restrictions.append(self._suppose(comparison, origin))
         self._locate(stated.at)
         self._located = True
         self._share_level()
 
+    # Hypotheses and provisos
+
+    def assume(self, facts: Iterable[Fact], origin: Origin) -> None:
+        self._hypotheses += [Hypothesis(f, mask, origin) for f, mask in facts]
+
+    def provide(self, facts: Iterable[Fact], *, minor: bool = False) -> None:
+        """Add provisos: a proof must show them, and a witness must meet them."""
+        (self._minor_provisos if minor else self._provisos).extend(facts)
+
+    def presuppose(self, known: Iterable[Fact], goal: Goal, *, unless_evident: bool = False) -> None:
+        self._premises.append(Premise(tuple(known), goal, unless_evident))
+
+    def _premise(self, f: Frac, mask: int, *, unless_evident: bool = False) -> None:
+        if (goal := Sign(f, mask, ("proviso",))) not in (premise.goal for premise in self._premises):
+            self.presuppose([*self.hypotheses, *self._signs], goal, unless_evident=unless_evident)
+
+    @property
+    def hypotheses(self) -> list[Fact]:
+        return self.facts(*Origin)
+
+    def facts(self, *origins: Origin) -> list[Fact]:
+        return [h.fact for h in (self._sealed.hypotheses if self._sealed else self._hypotheses) if h.origin in origins]
+
+    @property
+    def provisos(self) -> list[Fact]:
+        sealed = self._sealed
+        return [*sealed.provisos, *sealed.minor_provisos] if sealed else [*self._provisos, *self._minor_provisos]
+
+    def region(self, extra: Sequence[Fact] = ()) -> Region:
+        """Where the hypotheses read so far hold."""
+        return Region(self.ring, self.fixed).given([*self.hypotheses, *extra])
+
+    @property
+    def statement(self) -> Statement:
+        assert self._sealed is not None
+        return self._sealed
+
+    def seal(self) -> None:
+        self._check_level()
+        # A hypothesis of the claim may name a time, unless R0 or whole solutions take it for granted at every time.
+        whole = self.derived is not None or self.scope.long_run or self.scope.shape == "relations" or self.stated.by
+        clocked = [h for h in self._hypotheses if timed(self.ring, h.f) and not self.system.varies(h.f)]
+        lasting = [h.fact for h in clocked if h.origin == Origin.ASSUMED or (whole and h.origin == Origin.GIVEN)]
+        for fact in () if self.system.is_format1 else lasting:
+            self.assume(all_times.instances(self.parameters, fact), Origin.IMPLIED)
+        minor = [fact for fact in dict.fromkeys(self._minor_provisos) if fact not in self._provisos]
+        parts = (self._hypotheses, self._premises, self._provisos, minor, lasting)
+        self._sealed = Statement(self.ring, MappingProxyType(dict(self.fixed)), *map(tuple, parts))  # type: ignore[arg-type]
+
+    # Reading
+
+    def _check_names(self) -> None:
+        """The time, R0, the states, the parameters and the claim's variables are different sorts."""
+        system, stated = self.system, self.stated
+        taken = {*system.names, *self.ring.functions, *(("t", "R0") if system.states else ())}
+        insist(len({*self.names}) == len(self.names) and taken.isdisjoint(stated.variables), "a name has two meanings")
+        insist(all(map(is_name, stated.variables)), "a name is reserved")
+        settable = {*system.parameters, *stated.variables}
+        insist(settable.issuperset(stated.values), "a value is given to something that is not a parameter")
+
+    def _value(self, text: str) -> Frac:
+        term = self.system.term(text)
+        value, known = self.system.evaluator()(term), {*self.names, *self.system.names}
+        steady = self.ring.within(value).isdisjoint(self.system.moving if self.system.states else ())
+        if not (steady and term.names <= known and all(part.op != "diff" for part in term.walk())):
+            raise ill_posed("a value may depend only on numbers and parameters")
+        return value
+
+    def _resolve(self, values: Mapping[str, Frac]) -> dict[int, Frac]:
+        """Substitute values into each other."""
+        fixed = {self.ring.slot(name): value for name, value in values.items() if value != self.ring[name]}
+        for _ in range(len(fixed) + 1):
+            if self.ring.within(*fixed.values()).isdisjoint(fixed):
+                return fixed
+            fixed = {slot: self.ring.substitute(value, fixed) for slot, value in fixed.items()}
+        raise InputError("the values are defined in a circle. Give one of them in terms of other names.")
+
+    def _read_parameters(self) -> list[tuple[Comparison, Origin]]:
+        """Read the relations on the parameters alone, and return the others."""
+        system = self.system
+        given = [comparison for text in self.stated.given for comparison in system.comparisons(text)]
+        bounded = {comparison.bounded for comparison in (*system.assumed, *given)}
+        unbounded = (name for name in system.parameters if name not in bounded)
+        positive = [_positive(name) for name in unbounded if self.fixed.get(self.ring.slot(name)) != 0]
+        relations = [*((c, Origin.ASSUMED) for c in (*positive, *system.assumed)), *((c, Origin.GIVEN) for c in given)]
+        later = [pair for pair in relations if self._needs_r0(pair[0].names) or self._names_state(pair[0])]
+        bounds = [pair for pair in relations if pair not in later and pair[0].is_simple(system.defined)]
+        for pair in bounds:
+            self._suppose(*pair)
+        for f, mask in self._provisos:
+            self._premise(f, mask)
+        for text in self.stated.values.values():
+            self.read(text, real=Origin.DOMAIN)
+        for pair in relations:
+            if pair not in later and pair not in bounds:
+                self._suppose(*pair)
+        return later
+
+    def _needs_r0(self, names: set[str]) -> bool:
+        return "R0" in names and "R0" not in self.names
+
+    def _names_state(self, comparison: Comparison) -> bool:
+        """Whether a relation depends on the states. One with diff may, whatever it is written in."""
+        system, sides = self.system, (comparison.left, comparison.right)
+        if not comparison.names - {*system.parameters, *self.stated.variables}:
+            return False
+        evaluate = system.evaluator(derive=lambda f, name: self.ring.apply("function", [f], 0, "diff"))
+        return any(
+            map(
+                system.varies,
+                (evaluate(sides[0]) - evaluate(sides[1]), *evaluate.domain.divisors, *evaluate.domain.parts),
+            )
+        )
+
+    def _suppose(self, comparison: Comparison, origin: Origin) -> Fact:
+        mentioned = set(self._mentioned)
+        fact = self.fact(comparison)
+        self._mentioned = self._mentioned if origin == Origin.GIVEN else mentioned
+        self._hypotheses.append(Hypothesis(*fact, origin, comparison))
+        return fact
+
+    def fact(self, comparison: Comparison) -> Fact:
+        """A relation, which can hold only where its sides are defined and real."""
+        left, right = self.sides(comparison, real=Origin.DOMAIN)
+        return left - right, MASKS[comparison.op]
+
+    def sides(self, comparison: Comparison, *, real: bool | Origin = True) -> tuple[Frac, Frac]:
+        def form(side: int) -> sp.Expr:
+            relation = self.system.relation(comparison)
+            return (relation.lhs, relation.rhs)[side]
+
+        left = self._evaluate(comparison.left, lambda: form(0), real)
+        return left, self._evaluate(comparison.right, lambda: form(1), real)
+
+    def read(self, text: str, *, real: bool | Origin = True, generic: bool = False) -> Frac:
+        """The value of a formula. The statement is about the points where its divisors do not vanish.
+
+        That it is real there is a proviso if `real` is True, and a hypothesis if `real` is an origin. With `generic`,
+        the statement is about the points where its fraction is defined.
+        """
+        return self._evaluate(self.system.term(text), None if generic else lambda: self.system.parse(text), real)
+
+    def _evaluate(self, term: Term, form: Callable[[], sp.Expr] | None, real: bool | Origin) -> Frac:
+        system, names = self.system, term.names
+        for name in sorted(names - {*self.names, *system.names, "t", "R0"}):
+            raise ill_posed(f"the model has no {name}")
+        known = {"R0": self.apart(self.threshold.r0)} if self._needs_r0(names) else {}
+        evaluate = system.evaluator(known, fold=True, derive=self._differentiate)
+        value, domain = evaluate(term), evaluate.domain
+        self._mentioned |= self.ring.within(*map(system.read, names.intersection([*system.states, *system.defined])))
+        if form is None:
+            self.assume([(f, MASKS[sign]) for f, sign in domain.unguarded], Origin.DOMAIN)
+        else:
+            for part, mask in format1.premises(form(), system.definitions) if system.is_format1 else ():
+                self._premise(system.evaluator(known, fold=True)(part), mask)
+            self._require_unguarded(domain)
+        self.assume([(f, NONZERO) for f in dict.fromkeys([value.bottom, *domain.divisors]) if f.slots], Origin.DOMAIN)
+        if isinstance(real, Origin):
+            self.assume(realness(self.ring, value, *domain.parts), real)
+        elif real:
+            self.provide([fact for fact in realness(self.ring, value) if fact not in self._provisos])
+            self.provide(realness(self.ring, *domain.parts), minor=True)
+        return value
+
+    def _require_unguarded(self, domain: Domain) -> None:
+        for f, sign in domain.unguarded:
+            self._premise(f, MASKS[sign], unless_evident=True)
+
+    def exact_field(self, known: Sequence[Fact]) -> None:
+        """Require the fractions of the field to be defined wherever the equations are and the `known` facts hold."""
+        proved = [(self.system.evaluator()(part), mask) for part, mask in self._format1_field()]
+        for fact in proved:
+            self.presuppose(known, Sign(*fact, ("proviso",)))
+        for fact in ((f, MASKS[sign]) for f, sign in self.system.domain.unguarded):
+            if fact not in proved:
+                self.presuppose(known, Sign(*fact, ("proviso",)), unless_evident=True)
+
+    def _format1_field(self) -> list[tuple[Term, int]]:
+        system = self.system
+        equations = (system.parse(system.model["equations"][state]) for state in system.states)
+        return format1.premises(sp.Tuple(*equations), system.definitions) if system.is_format1 else []
+
+    def use_field(self) -> None:
+        """The statement is about the points where the field is defined and real."""
+        system = self.system
+        if not self._field_used:
+            for part, mask in self._format1_field() if self.stated.at is not None else ():
+                self._premise(system.evaluator()(part), mask)
+            self._require_unguarded(system.domain)
+            self.assume(
+                [*((f.bottom, NONZERO) for f in system.field), *realness(self.ring, *system.field)], Origin.FIELD
+            )
+        self._field_used = True
+
+    # Derivatives
+
+    def _differentiate(self, f: Frac, name: str) -> Frac:
+        """By the time, it is along solutions. By a parameter at a point, it follows that point."""
+        system, ring = self.system, self.ring
+        if name not in (*system.states, *system.parameters, *self.stated.variables, "t"):
+            raise ill_posed(f"{name} is not a state, a parameter or the time, so nothing can be differentiated by it")
+        slot = ring.slot(name)
+        motion = {slot: ONE}
+        if name == "t" and system.varies(f):
+            self.use_field()
+            motion |= dict(enumerate(system.field))
+        elif name != "t" and name not in system.states:
+            if self.stated.at is not None and system.varies(f):
+                motion |= self._following(slot)
+            if self.derived is not None:  # the disease-free state may have been found with the parameter fixed
+                rests = [rest for rest in map(self.derived.at, system.field) if not ring.is_zero(rest)]
+                self.provide([(self.apart(ring.diff(rest, slot)), ZERO) for rest in rests], minor=True)
+        found = derivative(self.region(self._signs), f, motion, off_kinks=system.is_format1)
+        self.assume(found.domain, Origin.DOMAIN)
+        self.provide(found.provisos)
+        return found.value
+
+    def _following(self, slot: int) -> Motion:
+        """How the claim's point moves with a parameter: by its formulas, or else as the equilibrium that it is."""
+        system, ring, at = self.system, self.ring, self.stated.at
+        if at == "disease-free":
+            return {i: ring.diff(x, slot) for i, x in enumerate(self.threshold.point)}
+        if isinstance(at, Mapping):
+            point = dict(enumerate(self._coordinates.values()))
+            rests = [ring.substitute(f, point) for f in system.field]
+            rounded = any(last_digit(text) is not None for text in at.values())
+            if not rounded and (all(map(ring.is_zero, rests)) or not self._may_rest(rests)):
+                return {i: ring.diff(x, slot) for i, x in point.items()}
+            self.provide([] if rounded else [(f, ZERO) for f in system.field], minor=True)
+        system.require_autonomous()
+        pinned = self._needs_r0(self._words) or "disease_free" in system.model
+        totals = [matrices.dot(law, self.threshold.point) for law in self.laws if pinned]
+        if slot in ring.within(*totals) or self.conservation.changes_with(slot):
+            raise ill_posed("the conserved totals change with the parameter, so diff cannot follow the equilibrium")
+        rates, determinant = drift(system, self.laws, slot)
+        self.provide(system.kinks(*system.field, slots=[*system.slots, slot]), minor=True)
+        self.assume([(determinant, NONZERO)], Origin.DOMAIN)
+        return rates
+
+    def _may_rest(self, rests: Sequence[Frac]) -> bool:
+        """Whether the claim's values or equalities may be what makes its point an equilibrium."""
+        if any(c.op == "==" for text in self.stated.given for c in self.system.comparisons(text)):
+            return not any(self.parameters.shows(self.parameters.pull(f), NONZERO) for f in rests)
+        return all(self.ring.is_zero(self.conservation.settle(f)) for f in rests)
+
+    @property
+    def _words(self) -> set[str]:
+        texts = (
+            self.stated.value,
+            self.stated.of,
+            *self.stated.given,
+            *self.stated.entries,
+            *sum(self.stated.rows, ()),
+        )
+        return {word for text in texts for word in re.findall(r"\w+", text)}
+
+    # R0 and the disease-free state
+
+    @property
+    def laws(self) -> list[list[Frac]]:
+        return self.conservation.laws
+
     @property
     def threshold(self) -> Threshold:
+        """Once the statement is sealed without R0, asking for it adds nothing to the statement."""
+        if self.derived is None and self._sealed:
+            return self._derive(self.parameters)
         if self.derived is None:
             if self.parameters.empty:
                 raise UndecidedError(
                     Reason.CONTRADICTION, "the hypotheses contradict each other, so they prove nothing"
                 )
-            self.derived = self._derive(self.parameters)
-            self.hypotheses += [(self.apart(f), mask) for f, mask in self.derived.facts]
+            derived = self.derived = self._derive(self.parameters)
+            for fact in derived.facts:
+                origin = Origin.EXISTENCE if fact in derived.conditions else Origin.IMPLIED
+                self.assume([(self.apart(fact[0]), fact[1])], origin)
             if self._located:
                 self._share_level()
         return self.derived
@@ -113,14 +380,45 @@ class Problem:
             insist({*self.stated.infected} == {*self.derived.choices["infected"]}, "other states are infected")
         if at == "endemic" or self.derived.free:
             offset = [x - self.apart(value) for x, value in zip(system.x, self.derived.point, strict=True)]
-            self.hypotheses += [(matrices.dot(law, offset), ZERO) for law in self.laws]
+            self.assume([(matrices.dot(law, offset), ZERO) for law in self.laws], Origin.LEVEL)
 
     def apart(self, f: Frac) -> Frac:
-        """Write a free coordinate S of the disease-free state as S_0, if S is a coordinate of the claim's own point."""
-        assert self.derived is not None
-        if self.stated.at in (None, "disease-free"):
-            return f
-        return self.ring.substitute(f, {i: self.ring[self.level_name(i)] for i in self.derived.free})
+        """A quantity at the disease-free state, in terms that keep its free coordinates apart from the states."""
+        return self.ring.substitute(f, self._free_coordinates)
+
+    @cached_property
+    def _free_coordinates(self) -> dict[int, Frac]:
+        """At another point, a free coordinate S is S_0. At a general one, it is what the conserved totals make it."""
+        at, derived = self.stated.at, self.threshold
+        if (
+            at == "disease-free"
+            or not derived.free
+            or (at is None and (self.scope.shares_names or self.system.is_format1))
+        ):
+            return {}
+        own = {i: self.ring[self.level_name(i)] for i in derived.free}
+        if at is not None:
+            return own
+        offset = [x - self.ring.substitute(value, own) for x, value in zip(self.system.x, derived.point, strict=True)]
+        unknowns = self.ring.within(*own.values())
+        found = levels.solved(self.parameters, [matrices.dot(law, offset) for law in self.laws], unknowns)
+        return {i: self.ring.substitute(x, found) for i, x in own.items()} if len(found) == len(own) else {}
+
+    def _check_level(self) -> None:
+        """If the free coordinates still have the names of states, the claim must not be about other states."""
+        derived = self.derived
+        if (
+            derived
+            and derived.free
+            and self.stated.at is None
+            and not (self.scope.shares_names or self._free_coordinates)
+        ):
+            others = self._mentioned.intersection(self.system.slots).difference(
+                derived.free if self.system.is_format1 else ()
+            )
+            if (self._field_used or self.scope.shape == "relations" or others) and self.system.varies(derived.r0):
+                cure = 'Set [disease_free], or add at = "disease-free"'
+                raise ill_posed(f"R0 depends on which disease-free state is meant, and no conserved total says. {cure}")
 
     def level_name(self, state: int) -> str:
         name = self.system.states[state] + "_0"
@@ -128,71 +426,17 @@ class Problem:
             name += "0"
         return name
 
-    def _needs_r0(self, *expressions: sp.Expr) -> bool:
-        return "R0" not in self.names and any(sp.Symbol("R0") in e.free_symbols for e in expressions)
+    def _presumed(self) -> int:
+        """NEGATIVE if the key `presume` says that R0 < 1, POSITIVE if it says that R0 > 1, and otherwise 0."""
+        if self.stated.presume is None:
+            return 0
+        (comparison,), ring = read_comparisons(self.stated.presume, ()), Ring(["R0"])
+        gap = Evaluator(ring)(comparison.left) - Evaluator(ring)(comparison.right)
+        plain = gap == (ring["R0"] - 1) * gap.value and gap and comparison.op in ("<", ">") and "R0" not in self.names
+        insist(plain and self.stated.at == "disease-free", "only R0 < 1 or R0 > 1 can be presumed, without disease")
+        return NEGATIVE if (comparison.op == "<") == (gap.value > 0) else POSITIVE
 
-    def _is_plain(self, relation: Relation) -> bool:
-        return all(symbol.name not in self.system.definitions for symbol in relation.free_symbols)
-
-    def _premise(self, f: Frac, mask: int) -> None:
-        if (goal := Sign(f, mask, ("proviso",))) not in (earlier for _, earlier in self.premises):
-            self.premises.append(([*self.hypotheses, *self._signs], goal))
-
-    def use_field(self) -> None:
-        """The statement is about the points where the field is defined and real."""
-        system = self.system
-        if self.stated.at is not None and not self._field_used:
-            equations = sp.Tuple(*(system.parse(system.model["equations"][state]) for state in system.states))
-            for part, mask in system.conditional(equations):
-                self._premise(system.convert(part), mask)
-        if not self._field_used:
-            self.hypotheses += [*((f.bottom, NONZERO) for f in system.field), *realness(self.ring, *system.field)]
-        self._field_used = True
-
-    def convert(self, expr: sp.Expr, *, real: bool = True, generic: bool = False) -> Frac:
-        """The statement is about the points where `expr` is defined. With `real`, it must be real there.
-
-        With `generic`, it is about the points where the exact form of `expr` is defined.
-        """
-        known = {}
-        if self._needs_r0(expr):
-            r0 = self.threshold.r0
-            known["R0"] = self.apart(r0)
-        value = self.system.convert(expr, known, fold=True)
-        for part, mask in () if generic else self.system.conditional(expr):
-            self._premise(self.system.convert(part, known, fold=True), mask)
-        for derivative in sp.ordered(expr.atoms(sp.Derivative)):
-            slots = [self.ring.slot(variable.name) for variable in derivative.variables]
-            inner = self.system.convert(derivative.expr, known, fold=True)
-            self.provisos += self.system.kinks(inner, slots=slots, kinds=("step", "floor"))
-        bases = [power.base for power in sp.ordered(expr.atoms(sp.Pow)) if power.exp.is_negative]
-        for divisor in (value.bottom, *(self.system.convert(base, known, fold=True) for base in bases)):
-            if divisor.slots and divisor not in self.divisors:
-                self.divisors.append(divisor)
-                self.hypotheses.append((divisor, NONZERO))
-        if real:
-            self.provisos += [fact for fact in realness(self.ring, value) if fact not in self.provisos]
-        return value
-
-    def read(self, text: str, *, real: bool = True) -> Frac:
-        return self.convert(self.system.parse(text), real=real)
-
-    def fact(self, relation: Relation, *, read: bool = True) -> Fact:
-        """A hypothesis. It can hold only where its roots and logarithms are real."""
-        if not read:
-            return self.system.convert(relation.lhs - relation.rhs, fold=True), MASKS[relation.op]
-        sides = [self.convert(side, real=False) for side in (relation.lhs, relation.rhs)]
-        self.hypotheses += realness(self.ring, *sides)
-        return sides[0] - sides[1], MASKS[relation.op]
-
-    def _resolve(self, values: Mapping[str, Frac]) -> dict[int, Frac]:
-        """Substitute values into each other."""
-        fixed = {self.ring.slot(name): value for name, value in values.items() if value != self.ring[name]}
-        for _ in range(len(fixed) + 1):
-            if self.ring.within(*fixed.values()).isdisjoint(fixed):
-                return fixed
-            fixed = {slot: self.ring.substitute(value, fixed) for slot, value in fixed.items()}
-        raise InputError("the values are defined in a circle. Give one of them in terms of other names.")
+    # The point
 
     def _state_signs(self, at: object) -> list[Fact]:
         """The signs of the states at a general or an endemic point."""
@@ -200,27 +444,44 @@ class Problem:
         pairs = zip(self.system.states, self.system.x, strict=True) if at in (None, "endemic") else ()
         return [(x, POSITIVE if state in infected else NONNEGATIVE) for state, x in pairs]
 
+    def _without_disease(self, later: list[tuple[Comparison, Origin]]) -> list[tuple[Comparison, Origin]]:
+        """A state in a claim about R0 is at its disease-free value, which may lie on the edge of what is assumed."""
+        threshold, named = self.threshold, {*self.system.states, *self.system.defined}
+        if not threshold.free and not any(self.system.varies(self.system.read(x)) for x in self._words & named):
+            return later
+        self.fixed = self._with_point(dict(zip(self.system.states, threshold.point, strict=True)))
+        closed = [(c.closed if origin == Origin.ASSUMED else c, origin) for c, origin in later]
+        return [(c, origin) for c, origin in closed if c is not None]
+
+    def _with_point(self, point: Mapping[str, Frac]) -> dict[int, Frac]:
+        return self._resolve({**{str(self.ring.meanings[s]): v for s, v in self.values.items()}, **point})
+
+    @cached_property
+    def _coordinates(self) -> dict[str, Frac]:
+        at = self.stated.at
+        assert isinstance(at, Mapping)
+        insist(at.keys() == {*self.system.states}, "the point does not have one coordinate for each state")
+        if any(part.op == "diff" for text in at.values() for part in self.system.term(text).walk()):
+            raise ill_posed("a coordinate of the point uses diff. Write the derivative out")
+        return {state: self.ring.unfold(self.read(at[state])) for state in self.system.states}
+
     def _locate(self, at: str | Mapping[str, str] | None) -> None:
         system = self.system
-        self.hypotheses += self._signs
-        if at is None:
-            return
+        self.assume(self._signs, Origin.KIND)
         if at == "endemic":
             self._endemic()
-            return
-        if at == "disease-free":
-            point = dict(zip(system.states, self.threshold.point, strict=True))
-        else:
-            assert not isinstance(at, str)
-            point = {state: self.ring.unfold(self.read(at[state])) for state in system.states}
+        elif at == "disease-free":
+            self.fixed = self._with_point(dict(zip(system.states, self.threshold.point, strict=True)))
+        elif isinstance(at, Mapping):
+            point = dict(self._coordinates)
             for slot, state in enumerate(system.states):
                 if (digit := last_digit(at[state])) is not None:
                     self.box[slot], point[state] = (point[state], digit), system.x[slot]
                 elif point[state] == system.x[slot]:
-                    self.hypotheses.append((point[state], NONNEGATIVE))
-        self.fixed = self._resolve({**{str(self.ring.meanings[s]): v for s, v in self.values.items()}, **point})
-        if self.box and not self.scope.locates:
-            self._round()
+                    self.assume([(point[state], NONNEGATIVE)], Origin.DOMAIN)
+            self.fixed = self._with_point(point)
+            if self.box and not self.scope.locates:
+                self._round()
 
     @property
     def rounded(self) -> ZeroInBox:
@@ -237,16 +498,12 @@ class Problem:
                     {},
                 )
                 return
-        self.premises.append((list(self.hypotheses), self.rounded))
+        self.presuppose(self.hypotheses, self.rounded)
         for slot, (centre, digit) in self.box.items():
             gap = system.x[slot] - centre
-            self.hypotheses += [(digit - gap, NONNEGATIVE), (digit + gap, NONNEGATIVE)]
+            self.assume([(digit - gap, NONNEGATIVE), (digit + gap, NONNEGATIVE)], Origin.KIND)
         self.use_field()
-        self.hypotheses += [(f, ZERO) for f in system.field]
-
-    def is_unambiguous(self, witness: Region) -> bool:
-        """Whether no other equilibrium matches the figures, so that the witness is the point that they mean."""
-        return not self.box or self.scope.locates or self.rounded.at_most_one(witness)
+        self.assume([(f, ZERO) for f in system.field], Origin.KIND)
 
     def _endemic(self) -> None:
         system = self.system
@@ -254,13 +511,11 @@ class Problem:
         infected = self.stated.infected
         insist(infected and set(infected) == set(system.model.get("infected", infected)), "other states are infected")
         self.use_field()
-        self.hypotheses += [(f, ZERO) for f in system.field]
+        self.assume([(f, ZERO) for f in system.field], Origin.KIND)
         if self.laws and "disease_free" in system.model:
             _ = self.threshold  # the declared state sets the conserved totals
 
-    def region(self, extra: Sequence[Fact] = ()) -> Region:
-        """Where the hypotheses read so far hold."""
-        return Region(self.ring, self.fixed).given([*self.hypotheses, *extra])
+    # Examples and witnesses
 
     def point(self, values: Mapping[int, Frac]) -> Region:
         """The point with these numbers for the variables that are not fixed."""
@@ -274,30 +529,33 @@ class Problem:
         ring, found = self.ring, dict(self.fixed)
         for slot in [slot for slot, atom in ring.atoms.items() if atom.kind == "function" and self.formulas]:
             with suppress(ZeroDivisionError):
-                found[slot] = ring.substitute(Frac.variable(slot), self.fixed)
+                if ring.atoms[slot].label in self.formulas:
+                    found[slot] = ring.substitute(Frac.variable(slot), self.fixed)
         return {slot: concrete(ring, value, self.formulas) for slot, value in found.items()} if self.formulas else found
 
     @property
     def is_testable(self) -> bool:
-        """Whether the hypotheses can be tested at a point. A presumed side of R0, or one for all times, cannot."""
-        lasting = self.derived is not None and timed(self.ring, *self.parameters.facts)
-        return self.stated.presume is None and not lasting
+        """Whether the hypotheses can be tested at a point. A presumed side of R0 cannot."""
+        return not self.presumed
 
     @property
     def is_transcendental(self) -> bool:
         """Whether it is about endemic points whose equations may have no solution in closed form."""
-        atoms = (s for s in self.ring.within(*self.system.field) if self.ring.kind(s) in ("exp", "log", "tanh"))
+        kinds = ("exp", "log", "tanh", "power")
+        atoms = (s for s in self.ring.within(*self.system.field) if self.ring.kind(s) in kinds)
         return self.stated.at == "endemic" and any(self.system.varies(Frac.variable(s)) for s in atoms)
 
     def admits(self, point: Region, extra: Sequence[Fact] = ()) -> bool:
-        """Whether the hypotheses and provisos certainly hold at a point."""
-        return all(holds_at(point, f, mask) for f, mask in (*self.hypotheses, *self.provisos, *extra))
+        """Whether the hypotheses and provisos certainly hold at a point, and those that must last do so."""
+        return self.statement.admits(point, extra) and all(all_times.lasts(point, x) for x in self.statement.lasting)
 
-    def _presumed(self) -> int:
-        """NEGATIVE if the key `presume` says that R0 < 1, POSITIVE if it says that R0 > 1, and otherwise 0."""
-        relations = self.system.relations(self.stated.presume) if self.stated.presume else ()
-        side = side_of_one(relations[0]) if len(relations) == 1 and "R0" not in self.names else 0
-        return side if side in (NEGATIVE, POSITIVE) else 0
+    def is_unambiguous(self, witness: Region) -> bool:
+        """Whether no other equilibrium matches the figures, so that the witness is the point that they mean."""
+        return not self.box or self.scope.locates or self.rounded.at_most_one(witness)
+
+
+def _positive(name: str) -> Comparison:
+    return Comparison(Term("name", data=name), ">", Term("number", data=NOUGHT.value), f"{name} > 0")
 
 
 def presumes(problem: Problem, mask: int) -> bool:

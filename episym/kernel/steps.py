@@ -6,7 +6,8 @@ has become evident.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -17,16 +18,22 @@ from episym.errors import CertificateError, UndecidedError
 from episym.kernel import signs
 from episym.kernel.axioms import axioms, tangent_at, tangent_line
 from episym.kernel.codec import Codec, new_variable
+from episym.kernel.domains import is_real
+from episym.kernel.proofs import Axiom, Cells, Have, ProofStep, Rewriting, Solve, Split, Steps, Sum, read_proof
 from episym.kernel.region import Fact, Region
-from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO
+from episym.kernel.signs import MASKS, NONNEGATIVE, NONZERO, POSITIVE, ZERO
 from episym.status import Reason
 
-Step = Mapping[str, Any]
+Step = Mapping[str, Any]  # as a certificate writes it
 Proof = Sequence[Step]
 
 
 class Goal(Protocol):
-    def close(self, region: Region, step: Step | None, codec: Codec) -> None:
+    @property
+    def reals(self) -> Sequence[Frac]:
+        """The fractions in the goal that are real at every point of which the statement speaks."""
+
+    def close(self, region: Region, step: ProofStep | None, codec: Codec) -> None:
         """Check the last step of a proof, or with None that the goal is evident."""
 
     def fails(self, point: Region) -> bool:
@@ -38,23 +45,30 @@ def insist(condition: object, message: str) -> None:
         raise CertificateError(message)
 
 
-def replay(region: Region, goal: Goal, proof: Proof, codec: Codec) -> None:
+def formula(region: Region, text: str, codec: Codec) -> Frac:
+    """What a step brings in. The rules of signs hold only for real numbers, so it must be real and defined."""
+    f = codec.decode(text, len(region.changes))
+    insist(is_real(region, f), "a step uses a root, a logarithm or a quotient that may not be real or defined")
+    return f
+
+
+def replay(region: Region, goal: Goal, proof: Steps, codec: Codec) -> None:
     """Raise CertificateError unless `proof` shows that `goal` holds on all of `region`."""
+    region = region.with_reals(goal.reals) if proof else region
     for position, step in enumerate(proof):
         budget.check()
         if region.empty:
             return
-        if step["rule"] in ("solve", "unfold", "axiom", "have"):
+        if isinstance(step, Rewriting):
             region = advance(region, step, codec)
             continue
         insist(position == len(proof) - 1, "steps follow the end of a proof")
-        if step["rule"] != "split":
+        if not isinstance(step, Split):
             goal.close(region, step, codec)
             return
-        divider = codec.decode(step["on"], len(region.changes))
-        insist(region.defines(divider), "a split divides by something that may vanish")
+        divider = formula(region, step.on, codec)
         missed = region.sign(divider)
-        for operator, case in step["cases"].items():
+        for operator, case in step.cases.items():
             replay(region.assume(divider, MASKS[operator]), goal, case, codec)
             missed &= ~MASKS[operator]
         insist(not missed, "the cases of a split miss part of the region")
@@ -63,43 +77,38 @@ def replay(region: Region, goal: Goal, proof: Proof, codec: Codec) -> None:
         goal.close(region, None, codec)
 
 
-def advance(region: Region, step: Step, codec: Codec) -> Region:
-    depth = len(region.changes)
-    if step["rule"] == "have":
-        lemma, mask = codec.decode(step["that"], depth), MASKS[step["sign"]]
-        insist(region.defines(lemma), "a lemma divides by something that may vanish")
-        insist(mask != ZERO or _is_real(region, lemma), "an equation is stated on a root that may not be real")
-        replay(region, Sign(lemma, mask), step["proof"], codec)
+def advance(region: Region, step: Rewriting, codec: Codec) -> Region:
+    if isinstance(step, Have):
+        lemma, mask = formula(region, step.that, codec), MASKS[step.sign]
+        replay(region, Sign(lemma, mask), step.proof, codec)
         return region.assume(lemma, mask)
-    variable = codec.decode(step["for"], depth)
-    insist(len(variable.slots) == 1 and variable == Frac.variable(min(variable.slots)), "a step needs a variable")
-    slot = min(variable.slots)
-    if step["rule"] == "axiom":
+    slot = _variable(codec.decode(step.for_, len(region.changes)))
+    if isinstance(step, Axiom):
         return region.given(stated(region, slot, step, codec))
-    insist(region.pull(variable) == variable, "a variable is replaced twice")
-    if step["rule"] == "solve":
-        return solve(region, slot, codec.decode(step["from"], depth))
+    insist(region.pull(Frac.variable(slot)) == Frac.variable(slot), "a variable is replaced twice")
+    if isinstance(step, Solve):
+        return solve(region, slot, formula(region, step.from_, codec))
     insist(region.ring.kind(slot) == "name", "only a name can be unfolded")
     return unfold(region, slot)
 
 
-def stated(region: Region, slot: int, step: Step, codec: Codec) -> list[Fact]:
-    """The facts that an axiom step adds on the atom in `slot`."""
-    if "tangent" not in step and "at" not in step:
-        return axioms(region, slot)
-    insist(axioms(region, slot), "a function may be undefined")
-    if "at" in step:
-        return tangent_at(region, slot, min(codec.decode(step["at"]).slots))
-    numbers = [*map(codec.decode, step["tangent"])]
+def _variable(f: Frac) -> int:
+    insist(len(f.slots) == 1 and f == Frac.variable(min(f.slots)), "a step needs a variable")
+    return min(f.slots)
+
+
+def stated(region: Region, slot: int, step: Axiom, codec: Codec) -> list[Fact]:
+    """The facts that an axiom step adds on the atom in `slot`. There are none on one that may not be real."""
+    insist(slot in region.ring.atoms, "an axiom needs an atom")
+    facts = axioms(region, slot) if is_real(region, Frac.variable(slot)) else []
+    if step.tangent is None and step.at is None:
+        return facts
+    insist(facts, "a function may be undefined")
+    if step.at is not None:
+        return tangent_at(region, slot, _variable(formula(region, step.at, codec)))
+    numbers = [*map(codec.decode, step.tangent or ())]
     insist(balls.has_real_parts(region.ring, *numbers), "a tangent is not taken at a real number")
     return tangent_line(region.ring, slot, *numbers)
-
-
-def _is_real(region: Region, f: Frac) -> bool:
-    """Whether all roots and logarithms in `f` are evidently real. Only then may f = 0 be assumed of real variables."""
-    ring = region.ring
-    roots = [ring.atoms[slot] for slot in ring.within(f) if ring.kind(slot) in ("radical", "root", "log")]
-    return all(atom.kind != "root" and region.shows(region.pull(atom.args[0]), POSITIVE) for atom in roots)
 
 
 def unfold(region: Region, slot: int) -> Region:
@@ -134,6 +143,12 @@ class Sign:
     f: Frac
     mask: int
     label: tuple[Any, ...] = field(default=(), compare=False)
+    complex: bool = False  # whether `f` may be so. It can then only be shown to vanish, by algebra
+    only_if: Callable[[Region], bool] | None = field(default=None, compare=False)  # what else a witness must meet
+
+    @property
+    def reals(self) -> Sequence[Frac]:
+        return () if self.complex else (self.f,)
 
     def current(self, region: Region) -> Frac:
         f = region.pull(self.f)
@@ -148,19 +163,21 @@ class Sign:
         except ZeroDivisionError:
             return False
         if self.mask == ZERO:
-            return balls.is_nonzero(point.ring, value)
-        sign = balls.number_sign(point.ring, value)
-        return sign is not None and not signs.of(sign) & self.mask
+            broken = balls.is_nonzero(point.ring, value)
+        else:
+            broken = (sign := balls.number_sign(point.ring, value)) is not None and not signs.of(sign) & self.mask
+        return broken and (self.only_if is None or self.only_if(point))
 
-    def close(self, region: Region, step: Step | None, codec: Codec) -> None:
+    def close(self, region: Region, step: ProofStep | None, codec: Codec) -> None:
         f = self.current(region)
         if step is None:
             insist(region.shows(f, self.mask), "a sign is not evident")
-        elif step["rule"] == "cells":
+        elif isinstance(step, Cells):
             insist(holds_on_cells(region, region.core(f), self.mask), "a sign fails between or at real roots")
+        elif not isinstance(step, Sum):
+            raise CertificateError("a step has a rule that is unknown or out of place")
         else:
-            mask = MASKS[step["sign"]]
-            insist(step["rule"] == "sum" and mask & NONZERO in (POSITIVE, NEGATIVE), "unknown rule")
+            mask = MASKS[step.sign]
             insist(signs.within(mask, self.mask), "a step proves another sign")
             strict = not mask & ZERO
             _check_sum(region, region.core(f if mask & POSITIVE else -f, strict=strict), strict, step, codec)
@@ -169,22 +186,22 @@ class Sign:
 EMPTY = Sign(NOUGHT, POSITIVE)  # holds only where there is no point
 
 
-def _check_sum(region: Region, core: Frac, strict: bool, step: Step, codec: Codec) -> None:
+def _check_sum(region: Region, core: Frac, strict: bool, step: Sum, codec: Codec) -> None:
     """multiplier * core = evidently nonnegative terms + gaps in AM-GM + a rest that has its own proof."""
 
     def read(text: str, mask: int) -> Frac:
-        f = codec.decode(text, len(region.changes))
-        insist(region.defines(f) and region.shows(f, mask), "a part of a sum lacks its sign")
+        f = formula(region, text, codec)
+        insist(region.shows(f, mask), "a part of a sum lacks its sign")
         return f
 
-    rest = core * read(step.get("multiplier", "1"), POSITIVE)
-    for text in step.get("terms", ()):
+    rest = core * read(step.multiplier, POSITIVE)
+    for text in step.terms:
         term = read(text, NONNEGATIVE)
         rest, strict = rest - term, strict and not region.shows(term, POSITIVE)
-    for mean in step.get("means", ()):
-        bases = [read(text, POSITIVE) for text in mean["bases"]]
-        rest -= mean_gap(bases, [(read(weight, NONNEGATIVE), powers) for weight, powers in mean["terms"]])
-    replay(region, Sign(rest, POSITIVE if strict else NONNEGATIVE), step["rest"], codec)
+    for mean in step.means:
+        bases = [read(text, POSITIVE) for text in mean.bases]
+        rest -= mean_gap(bases, [(read(weight, NONNEGATIVE), powers) for weight, powers in mean.terms])
+    replay(region, Sign(rest, POSITIVE if strict else NONNEGATIVE), step.rest, codec)
 
 
 def mean_gap(bases: Sequence[Frac], terms: Sequence[tuple[Frac, Sequence[int]]]) -> Frac:
@@ -260,18 +277,25 @@ class Oracle:
         if proof is ...:
             raise CertificateError("a proof is missing")
         if proof is not None:
-            replay(region, goal, proof, self.codec)
+            replay(region, goal, read_proof(proof), self.codec)
         return proof is not None
 
     def choice(self) -> Step:
         """The next step of an argument that has several ways to go on."""
         step: Any = next(self._proofs, None)
-        insist(isinstance(step, Mapping), "a step is missing")
+        insist(isinstance(step, Mapping) and "rule" in step, "a step is missing")
         return step
 
     def require(self, region: Region, goal: Goal) -> None:
         if not self.attempt(region, goal):
             raise UnprovedError(region, goal)
+
+    def unless_evident(self, region: Region, goal: Sign) -> None:
+        """An obligation that takes no place in the certificate if it needs no proof."""
+        with suppress(ZeroDivisionError):
+            if region.shows(goal.current(region), goal.mask):
+                return
+        self.require(region, goal)
 
     def finish(self) -> None:
         insist(next(self._proofs, ...) is ..., "there are more proofs than obligations")

@@ -1,32 +1,56 @@
 """A model as the checker sees it: text in, a vector field of fractions out."""
 
-import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import sympy as sp
-from flint import fmpq, fmpq_mat
 
 from episym.algebra import budget, matrices
-from episym.algebra.convert import MAX_RADICAL, to_frac
-from episym.algebra.fraction import ZERO, Frac, total
-from episym.algebra.matrices import Matrix, Vector
+from episym.algebra.convert import to_term
+from episym.algebra.fraction import ZERO, Frac
+from episym.algebra.matrices import Matrix
 from episym.algebra.ring import ARGUMENT, Ring
+from episym.algebra.terms import Domain, Evaluator, Term
 from episym.errors import UndecidedError
+from episym.kernel import format1
+from episym.kernel.domains import ROUGH, kinks
+from episym.kernel.levels import linear_relations, on_level_set
+from episym.kernel.parsing import Texts, parsed
 from episym.kernel.region import Fact
-from episym.kernel.signs import ANY, MASKS, NONNEGATIVE, NONZERO, POSITIVE, flip
+from episym.kernel.signs import MASKS, flip
 from episym.kernel.steps import insist
+from episym.kernel.text import Comparison, read_comparisons, read_term
 from episym.model.grammar import parse, parse_relations
-from episym.model.relation import Relation, default_positivity
+from episym.model.names import is_name
+from episym.model.relation import Relation
 from episym.status import Reason
 
-_ROUGH = ("max", "step", "radical", "log", "floor")
+__all__ = ["VERSION", "System", "linear_relations", "on_level_set"]
+
+VERSION = 2  # of the format of certificates
+
+
+@dataclass(frozen=True)
+class _Written:
+    """The model's part of a certificate."""
+
+    states: Texts
+    parameters: Texts
+    equations: Mapping[str, str]
+    name: str = ""
+    define: Mapping[str, str] = field(default_factory=dict)
+    assume: Texts = ()
+    infected: Texts = ()
+    new_infections: Mapping[str, str] = field(default_factory=dict)
+    disease_free: Mapping[str, str] = field(default_factory=dict)
+    functions: Mapping[str, Texts] = field(default_factory=dict)
+    period: str = ""
 
 
 @budget.remembered(1024)
 def _parse(text: str, functions: tuple[str, ...]) -> sp.Expr:
-    """Each certificate of a model reads the same equations."""
     budget.spend(200 + 15 * len(text))
     return parse(text, functions=functions, claim=True)
 
@@ -34,112 +58,145 @@ def _parse(text: str, functions: tuple[str, ...]) -> sp.Expr:
 class System:
     """`model` is the model's part of a certificate, and `names` the compound rates to keep folded."""
 
-    def __init__(self, model: Mapping[str, Any], names: Mapping[str, str]) -> None:
-        self.model, self.names = model, dict[str, str]()
-        self.states: list[str] = list(model["states"])
-        self.parameters: list[str] = list(model["parameters"])
-        self.definitions = {name: self.parse(text) for name, text in model.get("define", {}).items()}
-        everything = [*self.states, *self.parameters, *self.definitions, "t"]
+    def __init__(self, model: Mapping[str, Any], names: Mapping[str, str], version: int = VERSION) -> None:
+        written = self._written = parsed(_Written, model, "the model")
+        self.model, self.names, self.is_format1 = model, dict[str, str](), version == 1
+        self.states, self.parameters = [*written.states], [*written.parameters]
+        everything = [*self.states, *self.parameters, *written.define, *written.functions, "t"]
         insist(len(set(everything)) == len(everything), "a name has two meanings")
-        insist("#" not in "".join([*everything, *names]), "a name is reserved")
+        insist(all(map(is_name, (*everything, *names))), "a name is reserved")
+        insist(written.equations.keys() == {*self.states}, "the equations are not those of the states")
+        insist(
+            {*written.infected, *written.new_infections, *written.disease_free} <= {*self.states}, "a state is unknown"
+        )
         self.ring = Ring([*self.states, *self.parameters])
+        self.ring.functions = tuple(written.functions)
         self.slots = list(range(len(self.states)))
         self.x = [Frac.variable(slot) for slot in self.slots]
-        self._defined: dict[tuple[str, bool], Frac] = {}
-        loose = self._declare_functions()
-        self.field = [self.read(model["equations"][state]) for state in self.states]
+        self.defined = {name: self.term(text) for name, text in written.define.items()}
+        self.assumed = [comparison for text in written.assume for comparison in self.comparisons(text)]
+        self._check_names(*self.defined.values(), *(side for c in self.assumed for side in (c.left, c.right)))
+        bounded = {comparison.bounded for comparison in self.assumed}
+        self._positive = frozenset(self.ring.slot(name) for name in self.parameters if name not in bounded)
+        self._shared: dict[tuple[str, bool], tuple[Frac, Domain]] = {}
+        self.assumed += self._declare_functions()
+        rates, evaluate = [self.term(written.equations[state]) for state in self.states], self.evaluator()
+        self._check_names(*rates)
+        self.field, self.domain = [*map(evaluate, rates)], evaluate.domain
         for label, text in names.items():
             self.add_name(label, text)
-        self.assumptions = [relation for text in model.get("assume", ()) for relation in self.relations(text)] + loose
-        switches = [Frac.variable(s) for s in self.ring.within(*self.field) if self.ring.kind(s) in ("max", "step")]
-        positive = default_positivity([*map(sp.Symbol, self.parameters)], self.assumptions)
-        self.ring.positive = self.ring.within(*switches).intersection(self.ring.slot(str(r.lhs)) for r in positive)
+        self.ring.positive = self._settling()
+
+    def _check_names(self, *terms: Term, more: Sequence[str] = ()) -> None:
+        known = {*self.states, *self.parameters, *self.defined, "t", *more}
+        for part in (part for term in terms for part in term.walk()):
+            insist(part.op != "diff", "only a claim may use diff")
+            insist(part.op != "name" or part.data in known, f"the model has no {part.data}")
+
+    def _settling(self) -> set[int]:
+        """The positive parameters on which a switch of the field, or a power of a state at zero, depends."""
+        ring, atoms = self.ring, [self.ring.atoms[s] for s in self.ring.within(*self.field) if s in self.ring.atoms]
+        switches = (arg for atom in atoms if atom.kind in ("max", "step") for arg in atom.args)
+        exponents = ring.within(*(atom.args[1] for atom in atoms if atom.kind == "power"))
+        above = set()  # those with a positive lower bound
+        for comparison in self.assumed if exponents else ():
+            if comparison.bounded in self.parameters:
+                gap = self.evaluator()(comparison.left) - self.evaluator()(comparison.right)
+                least = ring[comparison.bounded] - gap / gap.value
+                if not least.slots and (least.value > 0 or (not least and "=" not in comparison.op)):
+                    above.add(ring.slot(comparison.bounded))
+        return (ring.within(*switches) & self._positive) | (exponents & (self._positive | above))
 
     def add_name(self, label: str, text: str) -> None:
+        self._check_names(self.term(text), more=[*self.names])
         value = self.ring.unfold(self.read(text))
         insist(label not in self.ring and label not in ("t", "R0"), f"the name {label} is taken")
+        insist(label not in self.defined or self.read(label) == value, f"the name {label} has two meanings")
         plain = value.size > 1 and value.den.is_one() and self.ring.within(value).isdisjoint(self.slots)
         insist(plain, f"the name {label} is not a sum of parameters")
         self.ring.name(label, value)
         self.names[label] = text
 
-    def _declare_functions(self) -> list[Relation]:
+    def _declare_functions(self) -> list[Comparison]:
         """Record the values and the properties of the unspecified functions. The rest are plain assumptions."""
-        declared = self.model.get("functions", {})
-        relations = [(name, r) for name, texts in declared.items() for text in texts for r in self.relations(text)]
-        loose, x = [], sp.Symbol("x")
-        for _, relation in (pair for pair in relations if x not in pair[1].free_symbols):
-            left, right = self.convert(relation.lhs), self.convert(relation.rhs)
+        declared = self._written.functions.items()
+        laws = [(name, law) for name, texts in declared for text in texts for law in self.comparisons(text)]
+        self._check_names(*(side for _, law in laws for side in (law.left, law.right)), more=["x"])
+        loose, evaluate = [], self.evaluator()
+        for law in (law for _, law in laws if "x" not in law.names):
+            left, right = evaluate(law.left), evaluate(law.right)
             atom = self.ring.atoms.get(min(left.slots, default=-1))
             plain = atom and atom.kind == "function" and left == self.ring[atom] and not atom.args[0].slots
-            if atom and plain and relation.op == "==" and not right.slots:
+            if atom and plain and law.op == "==" and not right.slots:
                 self.ring.known[atom] = right
             else:
-                loose.append(relation)
-        for name, relation in (pair for pair in relations if x in pair[1].free_symbols):
-            flipped = relation.lhs == 0
-            difference = (relation.lhs - relation.rhs) * (-1) ** flipped
-            gap = self.convert(difference.xreplace({x: sp.Symbol(ARGUMENT)}))
+                loose.append(law)
+        self._shared.clear()  # a definition may have been evaluated before the values were known
+        for name, law in (pair for pair in laws if "x" in pair[1].names):
+            evaluate = self.evaluator({"x": self.ring[ARGUMENT]})
+            left, right, mask = evaluate(law.left), evaluate(law.right), MASKS[law.op]
+            gap, mask = (left - right, mask) if left else (right, flip(mask))
             if any(self.ring.kind(slot) in ("step", "floor") for slot in self.ring.within(gap)):
                 raise UndecidedError(
                     Reason.DISCONTINUOUS, f"a property of {name} jumps, so it does not extend to x = 0"
                 )
-            insist(gap.slots and not self.varies(gap), f"a property of {name} must concern x and parameters only")
-            mask = MASKS[relation.op]
-            self.ring.properties.setdefault(name, []).append((gap, flip(mask) if flipped else mask))
+            steady = "t" not in self.ring or self.ring.slot("t") not in self.ring.within(gap)
+            insist(
+                gap.slots and steady and not self.varies(gap),
+                f"a property of {name} must concern x and parameters only",
+            )
+            self.ring.properties.setdefault(name, []).append((gap, mask))
         return loose
 
     def formulas(self, texts: Mapping[str, str]) -> dict[str, Frac]:
         """A formula in x for each unspecified function."""
-        found = {
-            name: to_frac(self.ring, parse(texts[name]), known={"x": self.ring[ARGUMENT]})
-            for name in self.model["functions"]
+        terms = {name: self.term(texts[name]) for name in self.ring.functions}
+        plain = all(term.names <= {"x"} and all(t.op != "call" for t in term.walk()) for term in terms.values())
+        insist(plain, "a formula must depend on x alone")
+        return {
+            name: Evaluator(self.ring, {"x": self.ring[ARGUMENT]}, plain=True)(term) for name, term in terms.items()
         }
-        insist(self.ring.symbols(*found.values()) <= {self.ring.slot(ARGUMENT)}, "a formula must depend on x alone")
-        return found
 
-    def parse(self, text: str) -> sp.Expr:
-        return _parse(text, tuple(self.model.get("functions", ())))
+    def term(self, text: str) -> Term:
+        term = read_term(text, self.ring.functions)
+        return format1.rewritten(term, self.parse(text)) if self.is_format1 else term
 
-    def relations(self, text: str) -> tuple[Relation, ...]:
-        budget.spend(200 + 15 * len(text))
-        return parse_relations(text, functions=self.model.get("functions", ()), claim=True)
+    def comparisons(self, text: str) -> tuple[Comparison, ...]:
+        found = read_comparisons(text, self.ring.functions)
+        return tuple(map(format1.rewritten_sides, found, self.relations(text))) if self.is_format1 else found
+
+    def evaluator(
+        self,
+        known: Mapping[str, Frac] | None = None,
+        *,
+        fold: bool = False,
+        derive: Callable[[Frac, str], Frac] | None = None,
+    ) -> Evaluator:
+        """One that substitutes the definitions. Names in `known` stand for those fractions."""
+        defined = {name: term for name, term in self.defined.items() if name not in (known or ())}
+        shared = self._shared if len(defined) == len(self.defined) else {}
+        return Evaluator(self.ring, known or {}, defined, fold, self._positive, self.is_format1, derive, shared)
 
     def read(self, text: str) -> Frac:
-        return self.convert(self.parse(text))
-
-    def convert(self, expr: sp.Expr, known: Mapping[str, Frac] | None = None, *, fold: bool = False) -> Frac:
-        """A fraction with the definitions substituted."""
-        used = {s.name: self._definition(s.name, fold) for s in expr.free_symbols if s.name in self.definitions}
-        return to_frac(self.ring, expr, fold=fold, known={**(known or {}), **used})
-
-    def _definition(self, name: str, fold: bool) -> Frac:
-        if (name, fold) not in self._defined:
-            self._defined[name, fold] = self.convert(self.definitions[name], fold=fold)
-        return self._defined[name, fold]
-
-    def conditional(self, expr: sp.Expr, *, case: bool = False) -> list[tuple[sp.Expr, int]]:
-        """Signs that the exact form of `expr` needs, although `expr` itself may be defined without them.
-
-        A power becomes exp(p log x), and a piecewise expression a sum that includes the cases not taken.
-        """
-        cases = [expr] if case else expr.atoms(sp.Piecewise)
-        in_cases = {part for whole in cases for part in whole.atoms(sp.Pow, sp.log, sp.Symbol)}
-        found = []
-        for part in sp.ordered(expr.atoms(sp.Pow, sp.log, sp.Symbol)):
-            if part.is_Symbol and part.name in self.definitions:
-                found += self.conditional(self.definitions[part.name], case=part in in_cases)
-            elif part.is_Pow and not (part.exp.is_Rational and part.exp.q <= MAX_RADICAL):
-                found.append((part.base, POSITIVE))
-            elif part in in_cases and not part.is_Symbol:
-                divides = part.is_Pow and part.exp.is_negative
-                mask = POSITIVE if not part.is_Pow else ANY if part.exp.is_Integer else NONNEGATIVE
-                found.append((part.args[0], mask & NONZERO if divides else mask))
-        return [fact for fact in dict.fromkeys(found) if fact[1] != ANY]
+        return self.evaluator()(self.term(text))
 
     def varies(self, f: Frac) -> bool:
         """Whether `f` depends on a state."""
         return not self.ring.within(f).isdisjoint(self.slots)
+
+    def is_smooth(self, f: Frac) -> bool:
+        """Whether `f` is free of the time, and a rational function of the states."""
+        ring = self.ring
+        timed = "t" in ring and ring.slot("t") in ring.within(f)
+        return not timed and not any(slot in ring.atoms and self.varies(Frac.variable(slot)) for slot in f.slots)
+
+    def is_affine(self, f: Frac) -> bool:
+        return self.is_smooth(f) and not any(map(self.varies, self.gradient(f)))
+
+    @property
+    def moving(self) -> list[int]:
+        """The states and the time."""
+        return [*self.slots, *([self.ring.slot("t")] if "t" in self.ring else [])]
 
     @cached_property
     def jacobian(self) -> Matrix:
@@ -164,39 +221,35 @@ class System:
                 Reason.PERIODIC, "the model depends on time, and this analysis is for autonomous models"
             )
 
-    def kinks(self, *fractions: Frac, slots: Sequence[int] = (), kinds: Sequence[str] = _ROUGH) -> list[Fact]:
+    def kinks(
+        self, *fractions: Frac, slots: Sequence[int] = (), kinds: Sequence[str] = ROUGH, order: int = 1
+    ) -> list[Fact]:
         """Conditions under which the fractions are smooth functions of `slots`, which by default are the states."""
-        facts = []
-        for slot in self.ring.ordered(*fractions):
-            atom = self.ring.atoms.get(slot)
-            if atom and atom.kind in kinds and self.ring.within(*atom.args).intersection(slots or self.slots):
-                gaps = [a - b for k, a in enumerate(atom.args) for b in atom.args[:k]] or list(atom.args)
-                offset = Frac.variable(slot) if atom.kind == "floor" else ZERO
-                facts += [(gap - offset, NONZERO) for gap in gaps]
-        return facts
+        return kinks(
+            self.ring, *fractions, slots=slots or self.slots, kinds=kinds, order=None if self.is_format1 else order
+        )
 
+    # The same model in SymPy, for searching and printing. SymPy rewrites what it reads, so no verdict rests on these.
 
-def linear_relations(values: Vector) -> list[list[Frac]]:
-    """A basis, in echelon form, of the constant vectors c for which c . values is identically zero.
+    def parse(self, text: str) -> sp.Expr:
+        return _parse(text, self.ring.functions)
 
-    Evaluation at fixed points can only leave too many candidates, and each one is then checked exactly.
-    """
-    rng = random.Random(0)
-    rows: list[list[fmpq]] = []
-    while len(rows) < len(values) + 2:
-        point = [fmpq(rng.randrange(1, 10**6)) for _ in range(max((f.width for f in values), default=0))]
-        bottoms = [f.den(*point[: f.width]) for f in values]
-        budget.spend(12 * len(values) + sum(f.size for f in values) / 4)
-        if all(bottoms):
-            rows.append([f.num(*point[: f.width]) / bottom for f, bottom in zip(values, bottoms, strict=True)])
-    reduced = [[Frac.of(x) for x in row] for row in fmpq_mat(rows).rref()[0].tolist()]
-    basis = [c for c in matrices.nullspace(reduced, len(values)) if not matrices.dot(c, values)]
-    return matrices.echelon(basis)[0]
+    def relations(self, text: str) -> tuple[Relation, ...]:
+        budget.spend(200 + 15 * len(text))
+        return parse_relations(text, functions=self.ring.functions, claim=True)
 
+    def relation(self, comparison: Comparison) -> Relation:
+        return replace(self.relations(comparison.text)[comparison.position], op=comparison.op)
 
-def on_level_set(matrix: Matrix, laws: Matrix) -> tuple[list[int], Matrix]:
-    """The coordinates that conservation laws leave free, and the Jacobian in them."""
-    rows, pivots, _ = matrices.echelon(laws)
-    free = [j for j in range(len(matrix)) if j not in pivots]
-    pairs = list(zip(pivots, rows, strict=False))
-    return free, [[matrix[i][j] - total(matrix[i][p] * row[j] for p, row in pairs) for j in free] for i in free]
+    @cached_property
+    def definitions(self) -> dict[str, sp.Expr]:
+        return {name: self.parse(text) for name, text in self._written.define.items()}
+
+    @cached_property
+    def assumptions(self) -> list[Relation]:
+        return [*map(self.relation, self.assumed)]
+
+    def convert(self, expr: sp.Expr, known: Mapping[str, Frac] | None = None, *, fold: bool = False) -> Frac:
+        """A fraction with the definitions substituted."""
+        known = {name: value for name, value in (known or {}).items() if name not in self.defined}
+        return self.evaluator(known, fold=fold)(to_term(expr))

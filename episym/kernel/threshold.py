@@ -13,7 +13,7 @@ from episym.algebra.fraction import ZERO as NOUGHT
 from episym.algebra.fraction import Frac
 from episym.errors import UndecidedError
 from episym.kernel import seasons
-from episym.kernel.axioms import realness
+from episym.kernel.domains import realness
 from episym.kernel.radius import irreducible_parts, largest_root, nonzero_spectrum
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO
@@ -109,7 +109,12 @@ class Threshold:
         system, ring, infected = self.system, self.system.ring, self.infected
         block = matrices.apply(self.at, matrices.submatrix(system.jacobian, infected))
         gains = [[self.at(ring.diff(term, j)) for j in infected] for term in self.new]
-        self.F, self.V = (matrices.apply(ring.fold, m) for m in (gains, matrices.subtract(gains, block)))
+        powers = (slot for slot in ring.within(*matrices.entries([*gains, *block])) if ring.kind(slot) == "power")
+        zeros = {slot: NOUGHT for slot in powers if region.variable_sign(slot) == ZERO}
+        self.F, self.V = (
+            matrices.apply(lambda f: ring.fold(f.substitute(zeros)), m)
+            for m in (gains, matrices.subtract(gains, block))
+        )
         for entry in filter(None, matrices.entries(self.F)):
             oracle.require(region, Sign(entry, NONNEGATIVE, ("F",)))
         for entry in off_diagonal(self.V):

@@ -199,6 +199,8 @@ def apply(head: Any, arguments: Sequence[Any]) -> Any:
         arguments = [(value, _unfolded(condition)) for value, condition in arguments]
     if head is sp.Mod:
         _check_remainder(*arguments)
+        if (ratio := arguments[0] / arguments[1]).is_number:  # SymPy gets its sign wrong for a symbol of unknown sign
+            return multiply(arguments[1], ratio - sp.floor(ratio))
     if head in (sp.exp, sp.sin, sp.cos, sp.tanh):
         (argument,) = arguments
         if head is not sp.exp and argument.has(sp.I) and not argument.is_number:

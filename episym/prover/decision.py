@@ -80,9 +80,16 @@ class Ruling:
     problem: Problem | None = None
     point: Region | None = None
     goal: Goal | None = None  # the one that a witness breaks
-    certificate: Mapping[str, Any] | None = None
+    certified: checker.Certified | None = None
     obstacle: UndecidedError | None = None
     searched: bool = False  # whether a thorough search for a witness came up empty
+
+    def __post_init__(self) -> None:
+        assert self.verdict == (self.certified.verdict if self.certified else Status.UNDECIDED)
+
+    @property
+    def certificate(self) -> Mapping[str, Any] | None:
+        return self.certified.certificate if self.certified else None
 
 
 class Workshop:
@@ -122,7 +129,7 @@ class Workshop:
         if not self.system.model.get("functions"):
             return [{}]
         with budget.apart(10):
-            return list(islice(exemplars(self.prover, self.system), 3))
+            return list(islice(exemplars(self.prover, self.system), 4))
 
     def pose(self, claim: Mapping[str, Any]) -> tuple[Problem, Meaning]:
         return pose(self.system, claim, lambda region: self.derivation(region)[0])
@@ -159,7 +166,6 @@ class Decision:
         """A confirmed refutation, if one is found. Without an `effort`, only earlier witnesses are tried."""
         found = self._with_each_exemplar(partial(self._refute, effort))
         if found is not None:
-            self._confirm(found)
             self.workshop.refutations += 1
         return found
 
@@ -239,9 +245,10 @@ class Decision:
                 else UndecidedError(Reason.VACUOUS, "no point that meets the hypotheses was found")
             )
         with budget.apart(CHECK_SECONDS):
-            return self._confirm(self._outcome(Status.PROVED, values, {"proofs": seeker.proofs}))
+            return self._outcome(Status.PROVED, values, {"proofs": seeker.proofs})
 
     def _outcome(self, verdict: Status, values: Values, body: Mapping[str, Any], goal: Goal | None = None) -> Ruling:
+        """No verdict leaves without passing the checker, from the certificate alone."""
         problem, codec, system = self.problem, self.workshop.codec, self.workshop.system
         content = {"point": {codec.label(slot): codec.encode(value) for slot, value in values.items()}, **body}
         content |= {"functions": self._exemplar} if self._exemplar else {}
@@ -260,18 +267,11 @@ class Decision:
             **content,
             **glossary(codec, content, {*system.states, *system.parameters, *system.names}),
         }
-        return Ruling(
-            verdict, problem, problem.point(values), goal, {**certificate, "sha256": checker.digest(certificate)}
-        )
-
-    def _confirm(self, outcome: Ruling) -> Ruling:
-        """No verdict leaves without passing the checker, from the certificate alone."""
         try:
-            with budget.apart(CHECK_SECONDS):
-                checker.validate(outcome.certificate)
+            certified = checker.validate({**certificate, "sha256": checker.digest(certificate)})
         except CertificateError as error:
             raise UndecidedError(Reason.REJECTED, f"the checker rejected the proof that was found: {error}") from None
-        return outcome
+        return Ruling(certified.verdict, problem, problem.point(values), goal, certified)
 
 
 def glossary(codec: Codec, content: Mapping[str, Any], declared: set[str]) -> dict[str, Any]:

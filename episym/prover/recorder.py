@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from episym.kernel.codec import Codec
+from episym.kernel.proofs import Steps, read_proof
 from episym.kernel.region import Region
-from episym.kernel.steps import Goal, Oracle, Proof
+from episym.kernel.steps import Goal, Oracle
 
-Met = list[tuple[Region, Goal, Proof]]
+Met = list[tuple[Region, Goal, Steps]]
 
 
 class Recorder(Oracle):
@@ -20,5 +21,5 @@ class Recorder(Oracle):
     def attempt(self, region: Region, goal: Goal) -> bool:
         proof = next(self._proofs)
         if proof is not None:
-            self.met.append((region, goal, proof))
+            self.met.append((region, goal, read_proof(proof)))
         return proof is not None

@@ -73,6 +73,8 @@ class Cloud:
                     return np.full(self.size, np.pi)
                 case "radical":
                     return args[0] ** (1 / atom.index)
+                case "power":
+                    return args[0] ** args[1]
                 case "max":
                     return reduce(np.maximum, args)
                 case "step":

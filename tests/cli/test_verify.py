@@ -135,8 +135,8 @@ def test_check_shows_the_conditions_for_the_disease_free_state():
     [
         (lambda text: text[:200], "not JSON"),
         (lambda text: text.replace("{", '{"verdict": "refuted",', 1), "twice"),
-        (lambda text: text.replace('"version": 1', '"version": 99'), "version"),
-        (lambda text: text.replace('"version": 1', '"version": NaN'), "inexact"),
+        (lambda text: text.replace('"version": 2', '"version": 99'), "version"),
+        (lambda text: text.replace('"version": 2', '"version": NaN'), "inexact"),
         (lambda text: "[" * 100_000, "deeply"),
         (lambda text: "[" * 500 + "]" * 500, "deeply"),
         (lambda text: "9" * 100_000, "too long"),

@@ -97,13 +97,10 @@ REASONS = {
     "solutions that are not unique": "unproved",
     "wall that jumps": "unproved",
     "rate undefined on the wall": "unproved",
-    "undefined case that is not taken": "unproved",
     "rate that jumps at the wall": "discontinuous",
     "pole": "unproved",
     "jump": "ill-posed",
     "logarithm that is not real": "unproved",
-    "root in a case that is not taken": "unproved",
-    "R0 of another point": "ill-posed",
     "region without the point": "unproved",
     "empty region": "unproved",
     "empty level set": "unproved",
@@ -399,5 +396,5 @@ def test_a_value_may_not_move():
 
 def test_a_case_that_is_not_taken_adds_no_hypothesis():
     current = study(model("x = piecewise(-x - sqrt(a - 1)*x if a >= 1, x)"))
-    assert outcome(decide(current, {"id": "", "kind": "dissipative"})) == ("undecided", "unproved")
+    assert outcome(decide(current, {"id": "", "kind": "dissipative"})) == ("undecided", "unbounded")
     assert decide(current, {"id": "", "kind": "dissipative", "given": ["a >= 1"]}).verdict == "proved"

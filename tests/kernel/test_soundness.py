@@ -33,7 +33,7 @@ def forged(value, given, point, proof, *, parameters=("x",), atoms=(), **claim):
             "format": checker.FORMAT,
             "version": checker.VERSION,
             "model": {"states": [], "parameters": list(parameters), "equations": {}},
-            "statement": {"kind": "holds", "value": value, "given": given, **claim},
+            "statement": {"id": "forged", "kind": "holds", "value": value, "given": given, **claim},
             "verdict": "proved",
             "names": {},
             "symbols": [],
@@ -57,11 +57,15 @@ def rejects(certificate):
         ("x >= 0", ["x > -1", "piecewise(sqrt(x) if x > 0, 0) < 1"]),
         ("x > 0", ["x >= 0", "x^p < 1"]),
         ("x > 0", ["x >= 0", "x^0.37 < 1"]),
-        ("x > 0", ["x > -5", "p == 2", "x^p > 1"]),
     ],
 )
 def test_a_case_not_taken_or_a_power_does_not_narrow_a_relation(relation, given):
-    assert why_undecided(episym.prove(relation, given=given, budget=60)) == "unproved"
+    assert episym.prove(relation, given=given, budget=60).verdict == "refuted"
+
+
+@pytest.mark.parametrize("given", [["x > -5", "p == 2", "x^p > 1"], ["x >= 0", "p == 0", "x^p == 1"]])
+def test_a_base_is_not_assumed_positive_where_some_exponents_allow_others(given):
+    assert why_undecided(episym.prove("x > 0", given=given, budget=60)) == "unproved"
 
 
 def test_cases_and_powers_that_are_defined_everywhere_still_serve():

@@ -8,7 +8,6 @@ from episym.algebra import matrices
 from episym.algebra.fraction import ONE, ZERO, Frac, total
 from episym.claims.methods.planner import Planner, Terms, add, scaled
 from episym.errors import UndecidedError
-from episym.kernel.dynamics import is_affine
 from episym.kernel.flow import Confinement
 from episym.kernel.region import Region
 from episym.kernel.seasons import timed
@@ -80,7 +79,7 @@ def _ceiling(planner: Planner, confinement: Confinement, weights: Weights) -> St
     saturating = (  # births such as b x/(1 + k x), which stay below b/k
         c / slope
         for s, c in terms.items()
-        if s.top in planner.x and planner.gauge(c) > 0 and is_affine(planner.system, s.bottom)
+        if s.top in planner.x and planner.gauge(c) > 0 and planner.system.is_affine(s.bottom)
         if (slope := s.bottom.partial(min(s.top.slots)))
     )
     inflow += total(dict.fromkeys(saturating))

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from episym.algebra import matrices
-from episym.algebra.fraction import ONE, ZERO
+from episym.algebra.fraction import ONE, ZERO, Frac
+from episym.algebra.matrices import Matrix
 from episym.claims.methods.planner import Planner
 from episym.errors import UndecidedError
 from episym.kernel.rules.base import Limit
@@ -12,26 +13,47 @@ from episym.kernel.spectra import off_diagonal
 from episym.kernel.statement import presumes
 from episym.kernel.steps import Sign
 from episym.status import Reason
+from episym.structure.solving.by_radicals import branches
+
+
+def _on_level(planner: Planner) -> tuple[list[int], list[Frac], Matrix]:
+    """The infected states, the disease-free state on the level set of the claim's point, and their block there."""
+    ring, infected = planner.ring, planner.study.infected
+    face, hosts = dict.fromkeys(infected, ZERO), [i for i in planner.system.slots if i not in infected]
+    equations = [ring.substitute(f, face) for f in (*planner.field, *(planner.pull(g) for g, _ in planner.flow.level))]
+    found = [b.values for b in branches(ring, equations, hosts) if not b.unsolved and len(b.values) == len(hosts)]
+    if len(found) != 1:
+        raise UndecidedError(Reason.UNPROVED, "the conserved totals do not fix one disease-free state")
+    point = {**face, **found[0]}
+    block = matrices.submatrix(planner.system.jacobian, infected)
+    return (
+        infected,
+        [point[i] for i in sorted(point)],
+        matrices.apply(lambda f: ring.substitute(planner.pull(f), point), block),
+    )
 
 
 def persist(planner: Planner, limit: Limit, wanted: Sequence[int]) -> Limit:
     """Move to the attractor of the positive solutions, and show there that the `wanted` states are positive."""
-    problem, threshold = limit.flow.problem, limit.flow.problem.derived or planner.study.threshold
-    if problem.derived is None and threshold.free:
-        raise UndecidedError(Reason.UNPROVED, "the disease-free state is not fixed")
-    point = [planner.pull(limit.flow.constant(f) if problem.derived else f) for f in threshold.point]
-    blocks = matrices.components(threshold.block)
-    members = [threshold.infected[k] for k in blocks[0]]
+    problem = limit.flow.problem
+    if problem.derived is None and (problem.laws or planner.study.threshold.free):
+        infected, point, block = _on_level(planner)
+    else:
+        threshold = problem.derived or planner.study.threshold
+        infected, block = threshold.infected, threshold.block
+        point = [planner.pull(limit.flow.constant(f) if problem.derived else f) for f in threshold.point]
+    blocks = matrices.components(block)
+    members = [infected[k] for k in blocks[0]]
     by_r0 = (
         presumes(problem, POSITIVE)
         or problem.derived
-        and planner.shows(limit.full, limit.flow.constant(threshold.r0) - 1, POSITIVE)
+        and planner.shows(limit.full, limit.flow.constant(problem.derived.r0) - 1, POSITIVE)
     )
 
     def on_face(face: Limit, goals: Sequence[Sign]) -> None:
         planner.end(planner.remainder(face, point, members, centred=False), goals)
 
-    for link in off_diagonal(matrices.submatrix(threshold.block, blocks[0])) if by_r0 and problem.derived else ():
+    for link in off_diagonal(matrices.submatrix(block, blocks[0])) if by_r0 and problem.derived else ():
         # With a bound such as eta <= 1, only R0 > 1 says that a link is not zero.
         rate = limit.flow.constant(link)
         if not planner.shows(limit.constants, rate, POSITIVE) and planner.shows(limit.full, rate, POSITIVE):

@@ -12,7 +12,7 @@ import numpy as np
 from episym.algebra import budget, matrices
 from episym.algebra.fraction import ONE, ZERO, Frac, total
 from episym.errors import BudgetError, CertificateError, UndecidedError
-from episym.kernel.dynamics import Dynamics, is_affine
+from episym.kernel.dynamics import Dynamics
 from episym.kernel.region import Region
 from episym.kernel.rules.base import Limit
 from episym.kernel.rules.table import apply_rule
@@ -37,7 +37,7 @@ class Planner(Seeker):
     def __init__(self, study: Study, flow: Dynamics) -> None:
         super().__init__(study.workshop.prover, 2)
         self.study, self.flow, self.system, self.ring = study, flow, flow.system, flow.ring
-        self.pull = Region(self.ring, flow.problem.values).pull
+        self.pull = flow.problem.conservation.settle
         self.field = [self.pull(f) for f in self.system.field]
         self.x, self.star = self.system.x, [self.pull(value) for value in flow.star]
         self.split = study.structure.opened
@@ -203,11 +203,11 @@ class Planner(Seeker):
                 break
             rates = {i: self.ring.substitute(self.field[i], values | implied) for i in free}
             block = free
-            if not all(is_affine(self.system, f) for f in rates.values()):
+            if not all(self.system.is_affine(f) for f in rates.values()):
                 pattern = [[j in self.states_in(rates[i]) for j in free] for i in free]
                 block = [free[k] for k in matrices.components(pattern)[0]]
             gaps = [self.x[i] - point[i] for i in block]
-            if all(is_affine(self.system, rates[i]) for i in block):
+            if all(self.system.is_affine(rates[i]) for i in block):
                 matrix = [self.texts(self.ring.diff(rates[i], j) for j in block) for i in block]
                 step = {"rule": "linear", "functions": self.texts(gaps), "matrix": matrix, "centred": centred}
                 limit = self.take(limit, step)

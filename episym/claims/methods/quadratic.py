@@ -8,7 +8,6 @@ from episym.algebra import matrices
 from episym.algebra.fraction import ONE, ZERO, Frac, total
 from episym.claims.methods.boundedness import populations
 from episym.claims.methods.planner import Planner
-from episym.kernel.dynamics import is_affine
 from episym.kernel.steps import Step
 
 Form = tuple[Frac, bool]  # a linear function of the states, and whether its term is Volterra's or a square
@@ -48,7 +47,7 @@ def _options(planner: Planner, i: int, members: Sequence[int]) -> list[Form]:
         return [(x, True)]
     slopes = [planner.ring.diff(planner.field[i], j) for j in members if j != i]
     factors = [p for slope in slopes if slope for p, e in slope.factors()[1] if e > 0 and planner.states_in(p) == {i}]
-    return [(x, False), *((p / p.partial(i), True) for p in dict.fromkeys(factors) if is_affine(planner.system, p))]
+    return [(x, False), *((p / p.partial(i), True) for p in dict.fromkeys(factors) if planner.system.is_affine(p))]
 
 
 def _coordinates(planner: Planner, members: Sequence[int]) -> Iterator[tuple[Form, ...]]:

@@ -14,7 +14,6 @@ from episym.algebra import budget, matrices
 from episym.algebra.fraction import ONE, ZERO, Frac, product, total
 from episym.claims.methods.planner import Planner, Terms
 from episym.claims.methods.quadratic import as_squares
-from episym.kernel.dynamics import is_affine
 from episym.kernel.steps import Step
 
 Powers = tuple[int, ...]
@@ -50,7 +49,7 @@ class Volterra:
         planner = self.planner
         mixed = [shape for shape in self.terms[i] if i in planner.states_in(shape) and planner.states_in(shape) - {i}]
         own = {p for shape in mixed for p, e in shape.factors()[1] if e < 0 and planner.states_in(p) == {i}}
-        fits = len(own) == 1 and ONE in self.terms[i] and is_affine(planner.system, p := own.pop())
+        fits = len(own) == 1 and ONE in self.terms[i] and planner.system.is_affine(p := own.pop())
         return p / planner.ring.substitute(p, {i: ZERO}) if fits else ONE
 
     def _rows(self) -> tuple[Rows, list[Frac]]:

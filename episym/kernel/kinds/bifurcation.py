@@ -19,6 +19,7 @@ from episym.kernel.radius import largest_root
 from episym.kernel.region import Region
 from episym.kernel.signs import NEGATIVE, NONZERO, POSITIVE, ZERO
 from episym.kernel.spectra import Stable
+from episym.kernel.stated import Origin
 from episym.kernel.statement import Problem
 from episym.kernel.steps import Goal, Oracle, Sign, insist
 from episym.kernel.system import System
@@ -56,6 +57,11 @@ def sotomayor_values(system: System, slot: int, v: Vector, w: Vector, at: Callab
     return [matrices.dot(w, [*map(at, rates)]), matrices.dot(w, slopes), second_derivative(system, w, v, at)]
 
 
+def _parameter(problem: Problem) -> int:
+    insist(problem.stated.parameter in problem.system.parameters, "the parameter of a bifurcation is not the model's")
+    return problem.ring.slot(problem.stated.parameter)
+
+
 def sotomayor(problem: Problem) -> Meaning:
     system, claim = problem.system, problem.stated
     system.require_autonomous()
@@ -66,8 +72,11 @@ def sotomayor(problem: Problem) -> Meaning:
     for key, vector, matrix in (("right", v, jacobian), ("left", w, matrices.transpose(jacobian))):
         goals.append(Sign(matrices.dot(vector, vector), POSITIVE, ("zero-vector",)))
         goals += [Sign(matrices.dot(row, vector), ZERO, (f"{key}-null", i + 1)) for i, row in enumerate(matrix)]
-    slot = problem.ring.slot(claim.parameter)
-    problem.provisos += system.kinks(*system.field, slots=[slot])
+    slot = _parameter(problem)
+    problem.provide(system.kinks(*system.field, slots=[slot]))
+    problem.provide(
+        system.kinks(*system.field, slots=[*system.slots, slot], kinds=["power", "radical"], order=2), minor=True
+    )
     pairs = enumerate(zip(claim.entries, sotomayor_values(system, slot, v, w, at), strict=True))
     return plainly(goals + [g for k, (text, f) in pairs for g in local.equal(problem, text, f, "sotomayor", k + 1)])
 
@@ -139,8 +148,7 @@ class NullVectors:
 def _require_freedom(problem: Problem, slot: int) -> None:
     """The hypotheses must concern only parameters, and the conservation laws must hold as the one in `slot` varies."""
     system, ring = problem.system, problem.ring
-    given = [r for text in problem.stated.given for r in system.relations(text)]
-    named = ring.within(*(system.convert(r.lhs - r.rhs) for r in given)).intersection(system.slots)
+    named = ring.within(*(f for f, _ in problem.facts(Origin.GIVEN))).intersection(system.slots)
     if not named <= {*problem.threshold.free}:
         raise UndecidedError(
             Reason.ILL_POSED, "a hypothesis names a state, but the direction depends on parameters alone"
@@ -155,11 +163,14 @@ def bifurcation(problem: Problem) -> Meaning:
     problem.system.require_autonomous()
     claim, threshold = problem.stated, problem.threshold
     insist(claim.value in ("forward", "backward") and claim.at is None, "a direction is malformed")
-    slot, side = problem.ring.slot(claim.parameter), NEGATIVE if claim.value == "forward" else POSITIVE
+    slot, side = _parameter(problem), NEGATIVE if claim.value == "forward" else POSITIVE
     _require_freedom(problem, slot)
     crossing = NullVectors(threshold, problem.laws, slot)
-    problem.provisos += [(threshold.at(f), m) for f, m in problem.system.kinks(*problem.system.field, slots=[slot])]
-    problem.hypotheses.append((threshold.r0 - 1, ZERO))
+    system = problem.system
+    problem.provide((threshold.at(f), mask) for f, mask in system.kinks(*system.field, slots=[slot]))
+    twice = system.kinks(*system.field, slots=[*system.slots, slot], kinds=["power", "radical"], order=2)
+    problem.provide([(threshold.at(f), mask) for f, mask in twice], minor=True)
+    problem.assume([(threshold.r0 - 1, ZERO)], Origin.KIND)
     simple = [Sign(1 - radius, POSITIVE, ("subcritical",)) for radius in crossing.others]
     defined = [(f.bottom, NONZERO) for f in dict.fromkeys((*crossing.v, *crossing.w)) if f.bottom.slots]
 

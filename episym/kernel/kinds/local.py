@@ -8,22 +8,25 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-import sympy as sp
 from flint import fmpq
 
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.fraction import ZERO as NOUGHT
-from episym.kernel.axioms import realness
+from episym.errors import UndecidedError
 from episym.kernel.dynamics import Dynamics
+from episym.kernel.levels import on_level_set
 from episym.kernel.region import Fact, Region
+from episym.kernel.room import has_interior, holds_curve
 from episym.kernel.rounded import Spectrum
+from episym.kernel.seasons import timed
 from episym.kernel.signs import MASKS, NONNEGATIVE, POSITIVE, ZERO
 from episym.kernel.spectra import Stable, Unstable
+from episym.kernel.stated import Origin
 from episym.kernel.statement import Problem, last_digit
 from episym.kernel.steps import Goal, Oracle, Sign, insist
-from episym.kernel.system import on_level_set
 from episym.kernel.threshold import Threshold
+from episym.status import Reason
 
 
 @dataclass(frozen=True)
@@ -52,19 +55,26 @@ def equal(problem: Problem, text: str, truth: Frac, *where: object) -> list[Goal
 
 
 def is_equilibrium(problem: Problem) -> list[Goal]:
+    """The goals that the field vanishes at the point, and that the point does not move."""
+    ring, coordinates = problem.ring, [problem.fixed.get(i, NOUGHT) for i in problem.system.slots]
+    resting = [
+        Sign(ring.diff(x, ring.slot("t")), ZERO, ("equilibrium", i))
+        for i, x in enumerate(coordinates)
+        if timed(ring, x)
+    ]
     if problem.box:
-        return [problem.rounded] if problem.scope.locates else []
+        return [problem.rounded, *resting] if problem.scope.locates else [*resting]
     problem.use_field()
-    return [Sign(f, ZERO, ("equilibrium", i)) for i, f in enumerate(problem.system.field)]
+    return [*(Sign(f, ZERO, ("equilibrium", i)) for i, f in enumerate(problem.system.field)), *resting]
 
 
 def jacobian_at(problem: Problem) -> matrices.Matrix:
     system = problem.system
     problem.use_field()
     if problem.stated.at is not None:
-        problem.provisos += system.kinks(*system.field)
+        problem.provide(system.kinks(*system.field))
     else:
-        problem.hypotheses += system.kinks(*system.field)
+        problem.assume(system.kinks(*system.field), Origin.FIELD)
     return system.jacobian
 
 
@@ -103,7 +113,7 @@ def eigenvalues(problem: Problem) -> Meaning:
     for value in exact:
         claimed = [a - value * b for a, b in zip([*claimed, NOUGHT], [NOUGHT, *claimed], strict=True)]
     pairs = enumerate(zip(map(problem.ring.reduce, claimed[1:]), _characteristic(problem), strict=True))
-    return plainly([Sign(a - b, ZERO, ("equal", ("spectrum", k + 1), a, b)) for k, (a, b) in pairs])
+    return plainly([Sign(a - b, ZERO, ("equal", ("spectrum", k + 1), a, b), complex=True) for k, (a, b) in pairs])
 
 
 def _complex_figure(problem: Problem, text: str) -> tuple[fmpq, fmpq, fmpq, fmpq] | None:
@@ -116,8 +126,9 @@ def _complex_figure(problem: Problem, text: str) -> tuple[fmpq, fmpq, fmpq, fmpq
     known = [digit for digit in digits if digit is not None]
     if not known:
         return None
-    x, y = (fmpq(part.p, part.q) for part in map(sp.Rational, problem.system.parse(text).as_real_imag()))
-    return x, digits[0] or known[0], y, digits[1] or known[0]
+    value = problem.system.read(text)
+    x, y = [*value.coefficients(min(value.slots)), NOUGHT][:2] if value.slots else (value, NOUGHT)
+    return x.value, digits[0] or known[0], y.value, digits[1] or known[0]
 
 
 def uninfected_block(threshold: Threshold, laws: matrices.Matrix) -> matrices.Matrix:
@@ -126,22 +137,53 @@ def uninfected_block(threshold: Threshold, laws: matrices.Matrix) -> matrices.Ma
     return on_level_set(block, matrices.submatrix(laws, range(len(laws)), threshold.uninfected))[1]
 
 
+def stability(problem: Problem, matrix: matrices.Matrix, walls: Sequence[Fact]) -> Stable:
+    """The goal that the Jacobian is stable. A witness against it must show solutions that leave within the `walls`."""
+
+    def has_room(point: Region, normals: matrices.Matrix | None) -> bool:
+        return has_interior(problem, point, walls) if normals is None else holds_curve(problem, point, walls, normals)
+
+    return Stable(matrix, ("jacobian",), problem.system.field, has_room if walls else None)
+
+
+def frees_infected(problem: Problem) -> bool:
+    """Whether the infected states can take any values on a level set."""
+    weights = matrices.submatrix(problem.laws, range(len(problem.laws)), problem.threshold.uninfected)
+    return len(matrices.echelon(weights)[1]) == len(problem.laws)
+
+
+def require_interior(problem: Problem, region: Region) -> None:
+    if not has_interior(problem, region, problem.conservation.state_space):
+        message = "the states that `assume` allows may have no interior, so an unstable direction may lead out of them"
+        raise UndecidedError(Reason.UNSUPPORTED, message)
+
+
 def _linearised(problem: Problem, goal: type[Stable] | type[Unstable]) -> Meaning:
     problem.system.require_autonomous()
     zeros = is_equilibrium(problem)
     whole = jacobian_at(problem)
     matrix = on_level_set(whole, problem.laws)[1] or whole  # if the laws fix every state, take the zero matrix
-    linear = Stable(matrix, ("jacobian",), problem.system.field) if goal is Stable else goal(matrix, ("jacobian",))
+    linear = (
+        stability(problem, matrix, problem.conservation.state_space) if goal is Stable else goal(matrix, ("jacobian",))
+    )
     meaning = plainly([*zeros, linear])
+
+    def directly(region: Region, oracle: Oracle) -> None:
+        require_interior(problem, region)
+        for part, _ in meaning.goals:
+            oracle.require(region, part)
+
     if problem.stated.at != "disease-free":
-        return meaning
+        return meaning if goal is Stable else Meaning(meaning.goals, directly)
     threshold = problem.threshold
     inside = uninfected_block(threshold, problem.laws)
 
     def argument(region: Region, oracle: Oracle) -> None:
         """The Jacobian is block triangular, and R0 decides the infected block."""
         gap = threshold.r0 - 1 if goal is Unstable else 1 - threshold.r0
-        if oracle.attempt(region, Sign(gap, POSITIVE, ("threshold",))):
+        if goal is Unstable:
+            require_interior(problem, region)
+        if (goal is Stable or frees_infected(problem)) and oracle.attempt(region, Sign(gap, POSITIVE, ("threshold",))):
             # If the point involves roots, the hypothesis on R0 is a large formula, so first try without it.
             alone = Stable(matrices.apply(threshold.at, inside), ("uninfected",)) if threshold.lemmas else None
             if goal is Stable and not (alone and oracle.attempt(threshold.region, alone)):
@@ -177,20 +219,20 @@ def _written_sides(text: str, count: int) -> list[tuple[str, ...]]:
 
 def holds(problem: Problem) -> Meaning:
     text, goals = problem.stated.value, []
-    relations = problem.system.relations(text)
+    relations = problem.system.comparisons(text)
     for relation, written in zip(relations, _written_sides(text, len(relations)), strict=True):
         figures = [k for k, side in enumerate(written) if last_digit(side) is not None]
         if relation.op == "==" and figures:
-            formula = relation.lhs if figures[-1] else relation.rhs
-            goals += equal(problem, written[figures[-1]], problem.convert(formula), "sides")
+            goals += equal(problem, written[figures[-1]], problem.sides(relation)[1 - figures[-1]], "sides")
             continue
-        left, right = problem.convert(relation.lhs), problem.convert(relation.rhs)
-        goals.append(Sign(left - right, MASKS[relation.op], ("relation", relation, left, right)))
+        left, right = problem.sides(relation)
+        label = ("relation", problem.system.relation(relation), left, right)
+        goals.append(Sign(left - right, MASKS[relation.op], label))
     return plainly(goals)
 
 
 def derivative(problem: Problem) -> Meaning:
-    function = problem.convert(problem.system.parse(problem.stated.of), real=False, generic=True)
+    function = problem.read(problem.stated.of, real=Origin.DOMAIN, generic=True)
     problem.use_field()
-    problem.hypotheses += [*problem.system.kinks(function), *realness(problem.ring, function)]
+    problem.assume(problem.system.kinks(function, slots=problem.system.moving), Origin.DOMAIN)
     return plainly(equal(problem, problem.stated.value, problem.system.along(function), "derivative"))

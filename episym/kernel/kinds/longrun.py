@@ -1,57 +1,51 @@
 """What each kind of claim about whole solutions means."""
 
 from collections.abc import Sequence
-
-import sympy as sp
+from functools import partial
 
 from episym.algebra import matrices
 from episym.algebra.fraction import Frac, total
-from episym.kernel.axioms import realness
-from episym.kernel.dynamics import Dynamics, as_walls, moving, regularity, require_constants
+from episym.errors import UndecidedError
+from episym.kernel import room
+from episym.kernel.domains import realness
+from episym.kernel.dynamics import Dynamics, as_walls, regularity
 from episym.kernel.flow import confine, keeps
 from episym.kernel.kinds import local
 from episym.kernel.kinds.local import Meaning, plainly
+from episym.kernel.levels import on_level_set
 from episym.kernel.region import Fact, Region
 from episym.kernel.rules.base import Limit, equals
 from episym.kernel.rules.table import deduce
 from episym.kernel.seasons import timed
 from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO
 from episym.kernel.spectra import Stable
+from episym.kernel.stated import Origin
 from episym.kernel.statement import Problem, presumes
 from episym.kernel.steps import Goal, Oracle, Sign, insist
-from episym.kernel.system import on_level_set
-
-
-def _exact_field(problem: Problem, known: Sequence[Fact]) -> None:
-    """Require every case of a piecewise rate to be defined. Otherwise it would exclude points where it is not used."""
-    system = problem.system
-    equations = sp.Tuple(*(system.parse(system.model["equations"][state]) for state in system.states))
-    for part, mask in system.conditional(equations):
-        problem.premises.append((list(known), Sign(system.convert(part), mask, ("proviso",))))
+from episym.status import Reason
 
 
 def _on_a_solution(problem: Problem, g: Frac) -> list[Fact]:
     """Where the sign of g' at one point shows how a solution moves: at times t >= 0, away from jumps of the field."""
     system = problem.system
-    times = problem.ring.within(g, *system.field).intersection(moving(system)).difference(system.slots)
+    times = problem.ring.within(g, *system.field).intersection(system.moving).difference(system.slots)
     clock = [(Frac.variable(slot), NONNEGATIVE) for slot in times]
-    return [*clock, *system.kinks(*system.field, slots=moving(system), kinds=("step", "floor"))]
+    return [*clock, *system.kinks(*system.field, slots=system.moving, kinds=("step", "floor"))]
 
 
 def invariant(problem: Problem) -> Meaning:
     """Relations on states in `assume` and `given` bound the set too."""
     system = problem.system
-    stated = [r for text in problem.stated.entries for r in system.relations(text)]
+    stated = [comparison for text in problem.stated.entries for comparison in system.comparisons(text)]
     facts = [*(fact for fact in problem.restrictions if system.varies(fact[0])), *map(problem.fact, stated)]
     walls = as_walls([*((x, NONNEGATIVE) for x in system.x), *facts])
-    require_constants(problem)
     constants = [fact for fact in problem.hypotheses if not system.varies(fact[0])]
-    _exact_field(problem, [*constants, *((g, NONNEGATIVE) for g, _ in walls)])
+    problem.exact_field([*constants, *((g, NONNEGATIVE) for g, _ in walls)])
     defined = [*regularity(system, system.field)[0], *realness(problem.ring, *system.field)]
     goals: list[tuple[Goal, Sequence[Fact]]] = []
     for g, mask in walls:  # a witness on an open wall must be a limit of points of the set
         others = [(h, own if mask & ZERO else POSITIVE) for h, own in walls if h != g or own & ZERO < mask & ZERO]
-        facts = [(g, ZERO), *others, *defined, *system.kinks(g, slots=moving(system)), *_on_a_solution(problem, g)]
+        facts = [(g, ZERO), *others, *defined, *system.kinks(g, slots=system.moving), *_on_a_solution(problem, g)]
         goals.append((Sign(system.along(g), NONNEGATIVE, ("face", g)), facts))
 
     def argument(_: Region, oracle: Oracle) -> None:
@@ -63,7 +57,7 @@ def invariant(problem: Problem) -> Meaning:
 
 def _poles(problem: Problem, f: Frac) -> list[Frac]:
     """The factors of the denominators in `f` that change along solutions."""
-    ring, slots = problem.ring, moving(problem.system)
+    ring, slots = problem.ring, problem.system.moving
     parts = [f, *(arg for slot in ring.ordered(f) if slot in ring.atoms for arg in ring.atoms[slot].args)]
     polys = dict.fromkeys(poly for part in parts for poly, _ in part.bottom.factors()[1])
     return [poly for poly in polys if ring.within(poly).intersection(slots)]
@@ -72,14 +66,15 @@ def _poles(problem: Problem, f: Frac) -> list[Frac]:
 def _function(problem: Problem, text: str, *, candidate: bool) -> Frac:
     """A function on the open orthant. A `candidate` Lyapunov function must be real and have no pole there."""
     system = problem.system
-    problem.hypotheses += [(x, POSITIVE) for x in system.x]
+    problem.assume([(x, POSITIVE) for x in system.x], Origin.KIND)
     known = list(problem.hypotheses)
-    _exact_field(problem, known)
-    function = problem.convert(system.parse(text), real=candidate)
+    problem.exact_field(known)
+    function = problem.read(text, real=candidate or Origin.DOMAIN)
     if candidate:  # across a pole, a function can rise although its derivative is negative
-        problem.premises += [(known, Sign(poly, NONZERO, ("proviso",))) for poly in _poles(problem, function)]
+        for poly in _poles(problem, function):
+            problem.presuppose(known, Sign(poly, NONZERO, ("proviso",)))
     problem.use_field()
-    problem.hypotheses += system.kinks(function, slots=moving(system))
+    problem.assume(system.kinks(function, slots=system.moving), Origin.DOMAIN)
     return function
 
 
@@ -87,7 +82,6 @@ def lyapunov(problem: Problem) -> Meaning:
     function = _function(problem, problem.stated.value, candidate=True)
     jumps = [slot for slot in problem.ring.within(function) if problem.ring.kind(slot) in ("step", "floor")]
     insist(not jumps, "a Lyapunov function must be continuous")
-    require_constants(problem)
     goal = Sign(problem.system.along(function), NONPOSITIVE, ("rate",))
     if witnessed := _on_a_solution(problem, function):
         return Meaning([(goal, witnessed)], lambda region, oracle: oracle.require(region, goal))
@@ -96,16 +90,14 @@ def lyapunov(problem: Problem) -> Meaning:
 
 def divergence(problem: Problem) -> Meaning:
     system, multiplier = problem.system, _function(problem, problem.stated.of, candidate=False)
-    problem.hypotheses += [*system.kinks(*system.field), *realness(problem.ring, multiplier)]
+    problem.assume(system.kinks(*system.field), Origin.FIELD)
     truth = total(problem.ring.diff(multiplier * f, slot) for slot, f in enumerate(system.field))
-    goals = local.equal(problem, problem.stated.value, truth, "divergence")
-    require_constants(problem)
-    return plainly(goals)
+    return plainly(local.equal(problem, problem.stated.value, truth, "divergence"))
 
 
 def dissipative(problem: Problem) -> Meaning:
     """Every solution in the state space enters one compact set, and the flow has a global attractor."""
-    _exact_field(problem, problem.hypotheses)
+    problem.exact_field(problem.hypotheses)
     flow = Dynamics(problem)
 
     def argument(_: Region, oracle: Oracle) -> None:
@@ -176,13 +168,44 @@ def periodic_solution(problem: Problem) -> Meaning:
     Trusted: a periodic model then has a positive periodic solution (Zhao 2017).
     """
     insist(problem.stated.at == "disease-free", "persistence is stated at the disease-free state")
-    return _on_attractor(Dynamics(problem))
+
+    def has_infection(limit: Limit, oracle: Oracle) -> None:
+        """On a state space with no infected point, the theorem would say nothing, and give no solution."""
+        flow, region, walls = limit.flow, problem.region(problem.provisos), limit.flow.walls
+        if (flow.restrictions or flow.level) and not room.admits_infection(problem, region, walls, limit.face):
+            doubtful = [g for g in walls if region.pull(g) and not region.shows(region.pull(g), POSITIVE)]
+            clear = [g for g in doubtful if oracle.attempt(region, Sign(g, POSITIVE, ("interior",)))]
+            walls = [g for g in walls if g not in clear]
+            if not room.admits_infection(problem, region, walls, limit.face):
+                raise UndecidedError(Reason.UNSUPPORTED, "the state space may have no point with infection")
+
+    return _on_attractor(Dynamics(problem, has_infection))
 
 
 def persistent(problem: Problem) -> Meaning:
     """The same for an autonomous model. Trusted: it then has an endemic equilibrium (Zhao 2017)."""
     problem.system.require_autonomous()
     return periodic_solution(problem)
+
+
+def _require_whole_space(flow: Dynamics) -> None:
+    """A theorem that counts equilibria counts all in the state space, so no other hypothesis may leave one out."""
+    system, problem = flow.system, flow.problem
+    for f, mask in problem.facts(Origin.ASSUMED, Origin.GIVEN, Origin.DOMAIN):
+        is_wall = (f, mask) in problem.conservation.state_space and mask & ZERO and system.is_affine(f)
+        insist(
+            is_wall or not system.varies(f) or _holds_inside(flow, f, mask),
+            "a hypothesis on the states leaves out some equilibria",
+        )
+
+
+def _holds_inside(flow: Dynamics, f: Frac, mask: int) -> bool:
+    """Whether a fact is evident where the infected states are positive, as on the interior attractor."""
+    infected = flow.problem.threshold.infected
+    inside = flow.problem.parameters.given(
+        (x, POSITIVE if i in infected else NONNEGATIVE) for i, x in enumerate(flow.system.x)
+    )
+    return inside.shows(inside.pull(f), mask)
 
 
 def connection(problem: Problem) -> Meaning:
@@ -192,6 +215,7 @@ def connection(problem: Problem) -> Meaning:
     def saddle(limit: Limit, oracle: Oracle) -> None:
         """The disease-free state lies in the state space, and has just one unstable direction."""
         flow, threshold = limit.flow, problem.threshold
+        _require_whole_space(flow)
         insist(len(threshold.infected) == 1 and limit.face == threshold.infected, "one state must be infected")
         _contains(flow, limit.full, [flow.constant(value) for value in threshold.point], oracle)
         block = matrices.apply(threshold.at, local.uninfected_block(threshold, problem.laws))
@@ -207,9 +231,10 @@ def unique(problem: Problem) -> Meaning:
     (Hofbauer 1990).
     """
     insist(problem.stated.at == "endemic" and problem.derived, "uniqueness needs R0 and an endemic point")
-    problem.provisos += problem.system.kinks(*problem.system.field)
+    problem.provide(problem.system.kinks(*problem.system.field))
 
-    def all_are_sinks(_: Limit, oracle: Oracle) -> None:
+    def all_are_sinks(limit: Limit, oracle: Oracle) -> None:
+        _require_whole_space(limit.flow)
         linear = on_level_set(problem.system.jacobian, problem.laws)[1]
         oracle.require(problem.region(problem.provisos), Stable(linear, ("jacobian",)))
 
@@ -224,7 +249,7 @@ def globally_stable(problem: Problem) -> Meaning:
     """
     system, flow = problem.system, Dynamics(problem)
     if not system.autonomous:
-        return _on_attractor(flow, _by_floquet(problem, NEGATIVE).goals)
+        return _on_attractor(flow, _by_floquet(problem, NEGATIVE, flow.restrictions).goals)
     goals: list[tuple[Goal, Sequence[Fact]]] = [(goal, ()) for goal in local.is_equilibrium(problem)]
     linear = on_level_set(system.jacobian, problem.laws)[1] or system.jacobian
     other = flow.copy("other")
@@ -244,7 +269,8 @@ def globally_stable(problem: Problem) -> Meaning:
     # An equilibrium on the boundary counts only if the statement, as it is printed, is about all nonnegative solutions.
     boundary = NONNEGATIVE if problem.stated.says_disease_free else POSITIVE
     for mask in (POSITIVE, boundary) if is_disease_free(problem) else (POSITIVE,):
-        same = Sign(matrices.dot(offset, offset), ZERO, ("other-equilibrium", other))
+        level = partial(room.keeps_totals, problem, offset=offset)
+        same = Sign(matrices.dot(offset, offset), ZERO, ("other-equilibrium", other), only_if=level)
         goals.append((same, elsewhere([*((f, ZERO) for f in system.field), *flow.restrictions], mask)))
     return _on_attractor(flow, goals)
 
@@ -252,7 +278,7 @@ def globally_stable(problem: Problem) -> Meaning:
 def stable(problem: Problem) -> Meaning:
     """Local stability by linearisation or, if the statement says so, as a consequence of global stability."""
     if not problem.system.autonomous:
-        return _by_floquet(problem, NEGATIVE)
+        return _by_floquet(problem, NEGATIVE, problem.conservation.state_space)
     meaning = local.stable(problem)
     return _on_attractor(Dynamics(problem, _is_inside), meaning.goals) if problem.stated.by else meaning
 
@@ -264,10 +290,14 @@ def _is_inside(limit: Limit, oracle: Oracle) -> None:
 
 
 def unstable(problem: Problem) -> Meaning:
-    return local.unstable(problem) if problem.system.autonomous else _by_floquet(problem, POSITIVE)
+    return (
+        local.unstable(problem)
+        if problem.system.autonomous
+        else _by_floquet(problem, POSITIVE, problem.conservation.state_space)
+    )
 
 
-def _by_floquet(problem: Problem, side: int) -> Meaning:
+def _by_floquet(problem: Problem, side: int, walls: Sequence[Fact]) -> Meaning:
     """At a constant disease-free state the linearisation is block triangular, and R0 decides the infected block."""
     if problem.stated.at != "disease-free":
         problem.system.require_autonomous()
@@ -275,6 +305,9 @@ def _by_floquet(problem: Problem, side: int) -> Meaning:
     gap = (threshold.r0 - 1) * (1 if side == POSITIVE else -1) if not presumes(problem, side) else None
 
     def argument(region: Region, oracle: Oracle) -> None:
+        if side == POSITIVE:
+            local.require_interior(problem, region)
+            insist(local.frees_infected(problem), "the infected states are tied to each other")
         if gap is not None:
             oracle.require(region, Sign(gap, POSITIVE, ("threshold",)))
         if side == NEGATIVE:
@@ -283,5 +316,9 @@ def _by_floquet(problem: Problem, side: int) -> Meaning:
                 problem.system.require_autonomous()
             oracle.require(region, Stable(inside, ("uninfected",)))
 
-    goals = [(Sign(gap, NONNEGATIVE, ("threshold",)), ())] if gap is not None and side == NEGATIVE else []
-    return Meaning(goals, argument)
+    def has_room(point: Region) -> bool:
+        return local.frees_infected(problem) and room.has_interior(problem, point, walls)
+
+    if gap is None or side == POSITIVE:
+        return Meaning([], argument)
+    return Meaning([(Sign(gap, NONNEGATIVE, ("threshold",), only_if=has_room), ())], argument)

@@ -14,6 +14,7 @@ from episym.kernel.system import System
 from episym.kernel.threshold import Threshold
 
 _ALWAYS = ("id", "kind", "given", "values", "variables", "note")
+_ON_R0: dict[str, Any] = {"shares_names": True, "at_disease_free": True, "constant_laws": True}
 _PERSISTS: dict[str, Any] = {"public": False, "long_run": True, "interior": True, "persists": True}
 
 
@@ -36,7 +37,7 @@ class Kind(Scope):
 
 
 KINDS: dict[str, Kind] = {
-    "r0": Kind(local.r0, ("value",)),
+    "r0": Kind(local.r0, ("value",), **_ON_R0),
     "equilibrium": Kind(local.equilibrium, ("at",), locates=True),
     "jacobian": Kind(local.jacobian, ("value",), ("at",), shape="matrix"),
     "eigenvalues": Kind(local.eigenvalues, ("value", "at"), shape="vector"),
@@ -49,7 +50,7 @@ KINDS: dict[str, Kind] = {
     "lyapunov": Kind(longrun.lyapunov, ("value",)),
     "divergence": Kind(longrun.divergence, ("value", "of")),
     "globally_stable": Kind(longrun.globally_stable, ("at",), ("region",), long_run=True, names_infected=True),
-    "bifurcation": Kind(bifurcation.bifurcation, ("parameter", "value"), shape="direction"),
+    "bifurcation": Kind(bifurcation.bifurcation, ("parameter", "value"), shape="direction", **_ON_R0),
     "sotomayor": Kind(bifurcation.sotomayor, ("parameter", "at", "v", "w", "value"), shape="triple"),
     "resists": Kind(local.resists, ("at",), public=False),
     "dissipative": Kind(longrun.dissipative, (), ("region",), public=False, long_run=True, bounds_only=True),
@@ -62,8 +63,15 @@ KINDS: dict[str, Kind] = {
 
 def pose(system: System, claim: Mapping[str, Any], threshold: Callable[[Region], Threshold]) -> tuple[Problem, Meaning]:
     """The hypotheses of a claim, and what it says under them."""
-    insist(claim["kind"] in KINDS, "the kind of its statement is unknown")
-    kind = KINDS[claim["kind"]]
-    insist(claim.keys() >= {*kind.needs}, "the statement does not have the keys of its kind")
+    insist(isinstance(claim, Mapping) and claim.get("kind") in [*KINDS], "the kind of its statement is unknown")
+    kind, at = KINDS[claim["kind"]], claim.get("at")
+    allowed = {*kind.keys, *(("by", "region") if kind.by_attractor and "by" in claim else ())}
+    allowed |= {"infected"} if at == "endemic" or (kind.names_infected and isinstance(at, Mapping)) else set()
+    allowed |= {"presume"} if at == "disease-free" else set()
+    insist({*kind.needs} <= claim.keys() <= allowed, "the statement does not have the keys of its kind")
+    insist(all(isinstance(claim.get(key, ""), str) for key in ("id", "note")), "the statement is malformed")
     problem = Problem(system, claim, threshold, kind)
-    return problem, kind.meaning(problem)
+    insist({*problem.stated.infected} <= {*system.states}, "an infected state is not a state")
+    meaning = kind.meaning(problem)
+    problem.seal()
+    return problem, meaning

@@ -14,7 +14,7 @@ from typing import ClassVar, Literal
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.matrices import Matrix
-from episym.kernel.dynamics import Dynamics, is_affine
+from episym.kernel.dynamics import Dynamics
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NONNEGATIVE, NONZERO, POSITIVE, ZERO, flip
 from episym.kernel.spectra import off_diagonal
@@ -118,7 +118,7 @@ def threshold_block(flow: Dynamics) -> tuple[list[int], Matrix]:
 def centred_rate(limit: Limit, g: Frac, *, scaled: bool = False) -> Frac:
     """g' - g'(star) for an affine g or, if `scaled`, g' - g'(star) g/g(star). Both equal g', as g'(star) = 0."""
     flow = limit.flow
-    insist(is_affine(flow.system, g), "a function must be linear in the states")
+    insist(flow.system.is_affine(g), "a function must be linear in the states")
     if not scaled:
         return flow.rate(g, ONE)
     insist(limit.constants.shows(limit.constants.pull(flow.starred(g)), NONZERO), "a scale may vanish")
@@ -132,6 +132,7 @@ def read_matrix(limit: Limit, rows: Sequence[Sequence[str]], size: int, oracle: 
 
 def require_side(limit: Limit, mask: int, oracle: Oracle) -> None:
     """R0 - 1 has one of these signs."""
+    insist(limit.flow.problem.derived is not None, "a step needs R0")
     if not presumes(limit.flow.problem, mask):
         gap = limit.flow.constant(limit.flow.problem.threshold.r0) - 1
         goal = Sign(gap, mask, ("threshold",)) if mask == POSITIVE else Sign(-gap, flip(mask), ("threshold",))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from episym.algebra import matrices
 from episym.algebra.fraction import Frac, total
-from episym.kernel.dynamics import is_affine, regularity
+from episym.kernel.dynamics import regularity
 from episym.kernel.parsing import Texts
 from episym.kernel.rules.base import (
     AttractorStep,
@@ -36,7 +36,7 @@ class PlaneStep(AttractorStep):
         others = {}
         for name, text in self.others.items():
             (i,), value = flow.indices([name]), flow.read(limit.constants, text, oracle)
-            insist(i not in pair and is_affine(system, value), "a state is replaced by a wrong function")
+            insist(i not in pair and system.is_affine(value), "a state is replaced by a wrong function")
             oracle.require(limit.region, Sign(system.x[i] - value, ZERO, ("constant", system.x[i], value)))
             others[i] = value
 
@@ -47,7 +47,7 @@ class PlaneStep(AttractorStep):
         for f, mask in known:
             oracle.require(limit.full, Sign(flow.starred(f), mask, ("contains",)))
         facts = [
-            (flow.ring.substitute(f, others), mask) for f, mask in known if mask != NONZERO and is_affine(system, f)
+            (flow.ring.substitute(f, others), mask) for f, mask in known if mask != NONZERO and system.is_affine(f)
         ]
         convex = limit.constants.given(fact for fact in facts if is_planar(fact[0]))
         field = [flow.ring.substitute(system.field[i], others) for i in pair]

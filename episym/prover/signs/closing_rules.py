@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
-from functools import partial, reduce
+from functools import partial
 from itertools import islice
 from typing import Protocol
 
@@ -19,6 +19,7 @@ from episym.algebra.ring import Ring
 from episym.errors import CertificateError
 from episym.kernel import signs
 from episym.kernel.codec import Codec
+from episym.kernel.proofs import ProofStep, Rewriting, read_proof
 from episym.kernel.region import Region
 from episym.kernel.rounded import Spectrum, ZeroInBox, independent
 from episym.kernel.signs import ANY, NEGATIVE, NONNEGATIVE, NONZERO, OPERATORS, POSITIVE, ZERO
@@ -56,8 +57,7 @@ def fractions(goal: Goal) -> list[Frac]:
         return [goal.f]
     if isinstance(goal, ZeroInBox):
         return list(goal.equations)
-    assert isinstance(goal, Stable | Unstable | Spectrum)
-    return [*matrices.entries(goal.matrix), *(goal.exact if isinstance(goal, Spectrum) else ())]
+    return [*goal.reals, *(goal.exact if isinstance(goal, Spectrum) else ())]
 
 
 def close(prover: Searcher, region: Region, goal: Goal, effort: int, done: Done) -> Found:
@@ -71,7 +71,7 @@ def close(prover: Searcher, region: Region, goal: Goal, effort: int, done: Done)
         return None if step is None else [{**step, "basis": basis} if basis else step]
     for step in _enclosures(prover, region, goal) if isinstance(goal, ZeroInBox) else [None]:
         try:
-            goal.close(region, step, prover.codec)
+            goal.close(region, None if step is None else ProofStep.read(step), prover.codec)
         except CertificateError:
             continue
         return [step] if step else []
@@ -226,7 +226,10 @@ def by_tangents(prover: Searcher, region: Region, goal: Sign, done: Done) -> Fou
     done = done.union(["tangents"], (("axiom", s) for s in region.ring.atoms if region.ring.kind(s) in ("exp", "log")))
     for steps in tangents.tangents(region, goal, prover.codec):
         with suppress(CertificateError):
-            bounded = reduce(lambda part, step: advance(part, step, prover.codec), steps, region)
+            bounded = region.with_reals(goal.reals)
+            for step in read_proof(steps):
+                assert isinstance(step, Rewriting)
+                bounded = advance(bounded, step, prover.codec)
             if (rest := prover.search(bounded, goal, 1, done)) is not None:
                 return [*steps, *rest]
     return None

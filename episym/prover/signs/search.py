@@ -19,6 +19,7 @@ from episym.algebra.fraction import Frac
 from episym.errors import BudgetError, CertificateError
 from episym.kernel.axioms import axioms
 from episym.kernel.codec import Codec, new_variable
+from episym.kernel.proofs import Axiom
 from episym.kernel.region import Region
 from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO
 from episym.kernel.spectra import Stable
@@ -181,7 +182,7 @@ class Prover:
                     and (cosine := self.ring.apply("cos", atom.args)).slots <= related
                 ):
                     steps.append({"rule": "axiom", "for": self.codec.label(slot), "at": self.codec.encode(cosine)})
-                    new = advance(new, steps[-1], self.codec)
+                    new = advance(new, Axiom(steps[-1]["for"], at=steps[-1]["at"]), self.codec)
                 return ("axiom", slot), steps, new
         equations = [poly for poly, mask in region.facts.items() if mask == ZERO]
         if any(poly.size == 2 and poly.num.total_degree() == 1 for poly in equations):
@@ -227,7 +228,7 @@ class Prover:
         """State an atom's properties, after settling its argument's sign where that can be done."""
         steps: list[Step] = []
         atom = self.ring.atoms[slot]
-        if atom.kind in ("radical", "log", "exp"):
+        if atom.kind in ("radical", "log", "exp", "power"):
             argument = region.pull(atom.args[0])
             for mask, sign in ((POSITIVE, ">"), (NONNEGATIVE, ">=")) if region.sign(argument) & NEGATIVE else ():
                 proof = self.search(region, Sign(argument, mask), min(effort, 1), done | {("axiom", slot)})

@@ -14,7 +14,7 @@ from episym.kernel.system import System
 from episym.prover.signs.search import Prover
 
 _FORMULAS = (
-    *("x/(1 + x)", "x", "x^2", "x^2/(1 + x^2)", "x/(1 + x^2)", "x + x^2", "1/(1 + x)", "1", "1 + x", "1 - x"),
+    *("x/(1 + x)", "x", "x^2", "1", "x^2/(1 + x^2)", "x/(1 + x^2)", "x + x^2", "1/(1 + x)", "1 + x", "1 - x"),
     *("(1 + 2*x)/(1 + x)", "(2 + x)/(1 + x)", "x*(2 + x)/(1 + x)", "x*(1 - x)", "1/(1 + x^2)", "-x"),
 )
 _MOST_TRIALS = 300

@@ -214,5 +214,6 @@ def test_proofs_stay_on_the_page(language, pdflatex):
 
 def test_a_witness_against_r0_shows_the_states_that_a_definition_brings_in():
     model = episym.Model({"S": "A - b*S*I/N - d*S", "I": "b*S*I/N - g*I"}, define={"N": "S + I"})
-    (verdict,) = episym.verify(model, {"kind": "r0", "value": "b*A/(d*N*g)"})
-    assert all(f"{state} = {verdict.witness[state]}" in " ".join(str(verdict).split()) for state in model.states)
+    right, wrong = episym.verify(model, [{"kind": "r0", "value": text} for text in ("b*A/(d*N*g)", "b*N/g")])
+    assert (right.verdict, wrong.verdict) == ("proved", "refuted")
+    assert all(f"{state} = {wrong.witness[state]}" in " ".join(str(wrong).split()) for state in model.states)

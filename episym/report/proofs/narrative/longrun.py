@@ -10,7 +10,7 @@ from episym.algebra import matrices
 from episym.algebra.convert import Printer
 from episym.algebra.fraction import ZERO as NOUGHT
 from episym.algebra.fraction import Frac, product, total
-from episym.kernel.dynamics import Dynamics, is_affine
+from episym.kernel.dynamics import Dynamics
 from episym.kernel.flow import Confinement
 from episym.kernel.kinds import longrun
 from episym.kernel.region import Region
@@ -29,7 +29,7 @@ from episym.kernel.rules.positivity import PositiveStep
 from episym.kernel.rules.table import read_step
 from episym.kernel.signs import MASKS, NONNEGATIVE
 from episym.kernel.steps import Oracle, Sign
-from episym.kernel.system import System, linear_relations
+from episym.kernel.system import VERSION, System, linear_relations
 from episym.model.grammar import unspecified
 from episym.model.relation import Relation
 from episym.prover.lyapunov import cofactor_weights, has_weights, perron_weights, well
@@ -158,7 +158,7 @@ class FlowNarrator:
     def _balance(self, f: Frac, op: str = "==") -> Relation:
         """`f op 0`, with the constant part on the right."""
         offset = (
-            self.ring.substitute(f, dict.fromkeys(self.system.slots, NOUGHT)) if is_affine(self.system, f) else NOUGHT
+            self.ring.substitute(f, dict.fromkeys(self.system.slots, NOUGHT)) if self.system.is_affine(f) else NOUGHT
         )
         return Relation(self.spread(f - offset), op, self.show(-offset))
 
@@ -200,7 +200,7 @@ class FlowNarrator:
     def _solved(self, g: Frac) -> Relation:
         """g <= 0, as a bound on a state if it has only one."""
         slopes = [slope for slope in self.system.gradient(g) if slope]
-        if len(slopes) == 1 and is_affine(self.system, g):
+        if len(slopes) == 1 and self.system.is_affine(g):
             region = self.flow.hypotheses(short=True)
             for op, side in (("<=", 1), (">=", -1)):
                 if region.shows(region.pull(slopes[0] * side), MASKS[">"]):
@@ -326,9 +326,9 @@ class FlowNarrator:
 
 def state_space(certificate: Mapping[str, Any], *, curved: bool) -> tuple[list[Relation], list[sp.Expr]]:
     """The model's own restrictions on the states, only the linear ones unless `curved`, and its conserved sums."""
-    system = System(certificate["model"], certificate["names"])
+    system = System(certificate["model"], certificate["names"], certificate.get("version", VERSION))
     gaps = [(r, system.convert(r.lhs - r.rhs, fold=True)) for r in system.assumptions]
-    walls = [r for r, f in gaps if system.varies(f) and (curved or (is_affine(system, f) and r.op != "!="))]
+    walls = [r for r, f in gaps if system.varies(f) and (curved or (system.is_affine(f) and r.op != "!="))]
     values = {system.ring.slot(name): system.read(x) for name, x in certificate["statement"].get("values", {}).items()}
     laws = linear_relations([system.ring.substitute(f, values) for f in system.field])
     return walls, [Printer(system.ring, unspecified, names=False)(matrices.dot(law, system.x)) for law in laws]

@@ -19,10 +19,25 @@ from episym.kernel import checker
 from episym.kernel.codec import new_variable
 from episym.kernel.functions import comparisons
 from episym.kernel.kinds.local import Meaning
+from episym.kernel.proofs import (
+    Axiom,
+    BlockTest,
+    Cells,
+    Have,
+    ProofStep,
+    Rewriting,
+    Solve,
+    Split,
+    StableBlocks,
+    Steps,
+    Sum,
+    UnstableBlock,
+)
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, OPERATORS, POSITIVE, ZERO
 from episym.kernel.spectra import Stable, Unstable, blocks_of, conditions, in_basis
-from episym.kernel.steps import Goal, Proof, Sign, Step, advance, mean_gap, replay, stated
+from episym.kernel.stated import Origin as Source
+from episym.kernel.steps import Goal, Sign, advance, mean_gap, replay, stated
 from episym.kernel.threshold import Threshold
 from episym.model.relation import Relation
 from episym.prover.faces import on_face
@@ -30,8 +45,6 @@ from episym.prover.recorder import Met, Recorder
 from episym.report.proofs.narrative import nodes as told
 from episym.report.proofs.narrative.forms import FACTORED_TERMS, Forms
 from episym.report.proofs.narrative.longrun import FlowNarrator, Formulas
-
-_REWRITING = ("solve", "unfold", "axiom", "have")
 
 _OPAQUE = told.Checked | told.Impossible
 
@@ -85,14 +98,12 @@ class Narrator:
         return told.Derivation(point, infected, entries, F, V, K, r0, obligations)
 
     def _find_origins(self) -> None:
-        """The hypotheses by which a step can be justified. Reading them again must leave the problem as it is."""
+        """The hypotheses by which a step can be justified."""
         problem, system = self.problem, self.system
         if problem.stated.at == "endemic":
             self.origins += [(state, (f, ZERO)) for state, f in zip(self.states, system.field, strict=True)]
-        kept = list(problem.hypotheses)
-        given = [relation for text in problem.stated.given for relation in system.relations(text)]
-        self.origins += [(relation, problem.fact(relation)) for relation in given]
-        problem.hypotheses = kept
+        given = (h for h in problem.statement.hypotheses if h.origin == Source.GIVEN)
+        self.origins += [(system.relation(h.written), h.fact) for h in given if h.written]
 
     def _origin(self, region: Region, h: Frac, mask: int) -> Origin | None:
         """A hypothesis that equals `h` up to factors whose sign is evident from their terms."""
@@ -110,7 +121,7 @@ class Narrator:
                         return origin
         return None
 
-    def follow(self, region: Region, goal: Goal, proof: Proof) -> told.Obligation:
+    def follow(self, region: Region, goal: Goal, proof: Steps) -> told.Obligation:
         """One obligation, told as far as the budget allows."""
         label = getattr(goal, "label", ())
         head = told.Obligation(label[:1], None, "", (), told.Checked())
@@ -118,11 +129,11 @@ class Narrator:
         with suppress(BudgetError), self.show.scope():
             budget.check()
             head = self._head(region, goal, label)
-            last = None
-            for position, step in enumerate(proof):
+            last, region = None, region.with_reals(goal.reals)
+            for step in proof:
                 if region.empty:
                     break
-                if step["rule"] in _REWRITING or position < len(proof) - 1:
+                if isinstance(step, Rewriting):
                     region = self._advance(region, step, steps)
                 else:
                     last = step
@@ -185,30 +196,28 @@ class Narrator:
     def _read(self, region: Region, text: str) -> Frac:
         return self.codec.decode(text, len(region.changes))
 
-    def _advance(self, region: Region, step: Step, steps: list[Any]) -> Region:
+    def _advance(self, region: Region, step: Rewriting, steps: list[Any]) -> Region:
         """Take one step and record it. Unfolding a name only restates its definition, and is not recorded."""
         show = self.show
-        if step["rule"] == "have":
-            lemma, mask = self._read(region, step["that"]), MASKS[step["sign"]]
-            steps.append(self.follow(region, Sign(lemma, mask, ("lemma",)), step["proof"]))
+        if isinstance(step, Have):
+            lemma, mask = self._read(region, step.that), MASKS[step.sign]
+            steps.append(self.follow(region, Sign(lemma, mask, ("lemma",)), step.proof))
             return region.assume(lemma, mask)
         after = advance(region, step, self.codec)
-        if step["rule"] == "axiom":
-            atom = self._read(region, step["for"])
+        if isinstance(step, Axiom):
+            atom = self._read(region, step.for_)
             if region.ring.kind(min(atom.slots)) == "function":
                 steps += self._properties(region, min(atom.slots), steps)
             elif region.ring.kind(min(atom.slots)) != "name":
                 facts = (fact for fact in stated(region, min(atom.slots), step, self.codec) if fact[1] in OPERATORS)
                 subject, name = show(atom), show.introduce(atom)
                 steps.append(told.Axiom(name, subject, tuple(map(show.relation, facts))))
-        elif step["rule"] == "solve":
-            h, (slot, value) = self._read(region, step["from"]), after.changes[-1]
+        elif isinstance(step, Solve):
+            h, (slot, value) = self._read(region, step.from_), after.changes[-1]
             mask, source = region.sign(h), show(h)
             new = None if mask == ZERO else show.introduce(new_variable(region.ring, len(region.changes)))
             origin = self._origin(region, h, mask)
             steps.append(told.Change(show.variable(slot), show(value), source, OPERATORS.get(mask, ""), new, origin))
-        elif step["rule"] != "unfold":
-            steps.append(told.Checked(step["rule"]))
         return after
 
     def _properties(self, region: Region, slot: int, earlier: Sequence[Any]) -> list[told.Properties]:
@@ -222,24 +231,24 @@ class Narrator:
                 found[why] = (*found.get(why, ()), fact)
         return [told.Properties(tuple(found.items()))] if found else []
 
-    def _ending(self, region: Region, goal: Goal, step: Step | None) -> Any:
-        rule = step["rule"] if step else ""
-        if step and rule == "split":
-            on = self._read(region, step["on"])
-            cases = ((op, self._case(region, on, op, goal, proof)) for op, proof in step["cases"].items())
+    def _ending(self, region: Region, goal: Goal, step: ProofStep | None) -> Any:
+        rule = step.rule if step else ""
+        if isinstance(step, Split):
+            on = self._read(region, step.on)
+            cases = ((op, self._case(region, on, op, goal, proof)) for op, proof in step.cases.items())
             return told.Split(self.show(on), tuple(cases))
-        if step and isinstance(goal, Stable | Unstable) and rule in ("stable", "unstable"):
+        if isinstance(goal, Stable | Unstable) and isinstance(step, StableBlocks | UnstableBlock):
             return self._blocks(region, goal, step)
         if not isinstance(goal, Sign):
             return told.Checked(rule or str(getattr(goal, "label", ("",))[0]))
         f = goal.current(region)
         if step is None:
             return self.show.evident(region, f, goal.mask)
-        if rule == "cells":
+        if isinstance(step, Cells):
             return told.Cells(self.show(region.core(f)))
-        return self._sum(region, f, step) if rule == "sum" else told.Checked(rule)
+        return self._sum(region, f, step) if isinstance(step, Sum) else told.Checked(rule)
 
-    def _case(self, region: Region, on: Frac, op: str, goal: Goal, proof: Proof) -> told.Obligation:
+    def _case(self, region: Region, on: Frac, op: str, goal: Goal, proof: Steps) -> told.Obligation:
         """One case of a split. If a vanishing variable makes it impossible, find the hypothesis that it breaks."""
         case = self.follow(region.assume(on, MASKS[op]), goal, proof)
         if isinstance(case.ending, told.Impossible) and op == "==" and on.size == 1 and len(on.slots) == 1:
@@ -251,44 +260,49 @@ class Narrator:
                         return replace(case, steps=(), ending=told.Impossible(unmet, origin))
         return case
 
-    def _sum(self, region: Region, f: Frac, step: Step) -> told.Sum:
-        mask = MASKS[step["sign"]]
+    def _sum(self, region: Region, f: Frac, step: Sum) -> told.Sum:
+        mask = MASKS[step.sign]
         strict, negated = not mask & ZERO, not mask & POSITIVE
         core = region.core(-f if negated else f, strict=strict)
-        multiplier = self._read(region, step.get("multiplier", "1"))
-        terms = [self._read(region, text) for text in step.get("terms", ())]
+        multiplier = self._read(region, step.multiplier)
+        terms = [self._read(region, text) for text in step.terms]
         rest, gaps = core * multiplier - sum(terms, Frac.of(0)), []
-        for mean in step.get("means", ()):
-            bases = [self._read(region, text) for text in mean["bases"]]
-            weighted = [(self._read(region, weight), powers) for weight, powers in mean["terms"]]
+        for mean in step.means:
+            bases = [self._read(region, text) for text in mean.bases]
+            weighted = [(self._read(region, weight), powers) for weight, powers in mean.terms]
             rest -= mean_gap(bases, weighted)
             parts = [(w, sp.Mul(*(self.show(b) ** e for b, e in zip(bases, p, strict=True)))) for w, p in weighted]
             gaps.append(sp.Add(*(sp.Mul(self.show(w), m - 1, evaluate=w == 1) for w, m in parts), evaluate=False))
         strict = strict and not any(region.shows(term, POSITIVE) for term in terms)
         shown = self.show(core), negated, self.show(multiplier), tuple(map(self.show, terms)), tuple(gaps)
-        return told.Sum(*shown, self.follow(region, Sign(rest, POSITIVE if strict else NONNEGATIVE), step["rest"]))
+        return told.Sum(*shown, self.follow(region, Sign(rest, POSITIVE if strict else NONNEGATIVE), step.rest))
 
-    def _blocks(self, region: Region, goal: Stable | Unstable, step: Step) -> told.Blocks:
-        basis, axes = step.get("basis"), self._coordinates(goal)
+    def _blocks(self, region: Region, goal: Stable | Unstable, step: StableBlocks | UnstableBlock) -> told.Blocks:
+        basis, axes = step.basis, self._coordinates(goal)
         if basis:
             axes = tuple(sp.Add(*(c * x for c, x in zip(row, axes, strict=True))) for row in basis)
         blocks = blocks_of(in_basis(matrices.apply(region.pull, goal.matrix), basis))
-        parts = dict(enumerate(step["blocks"])) if isinstance(goal, Stable) else {step["block"]: step}
+        parts: Mapping[int, BlockTest | UnstableBlock] = (
+            dict(enumerate(step.blocks)) if isinstance(step, StableBlocks) else {step.block: step}
+        )
         shown = []
         for index, part in parts.items():
             rows, block = blocks[index]
             matrix, proved = self.show.matrix(block), self._conditions(region, block, part)
-            shown.append(told.Block(tuple(axes[i] for i in rows), matrix, part.get("test", "unstable"), proved))
+            test = part.test if isinstance(part, BlockTest) else "unstable"
+            shown.append(told.Block(tuple(axes[i] for i in rows), matrix, test, proved))
         return told.Blocks(tuple(shown), len(blocks), axes, bool(basis))
 
-    def _conditions(self, region: Region, block: matrices.Matrix, part: Step) -> tuple[told.Obligation, ...]:
-        if "test" in part:
-            pairs = zip(conditions(region, block, part["test"]), part["proofs"], strict=True)
+    def _conditions(
+        self, region: Region, block: matrices.Matrix, part: BlockTest | UnstableBlock
+    ) -> tuple[told.Obligation, ...]:
+        if isinstance(part, BlockTest):
+            pairs = zip(conditions(region, block, part.test), part.proofs, strict=True)
             return tuple(self._condition(region, block, goal, proof) for goal, proof in pairs)
-        goal = next(c for c in conditions(region, block, "routh") if list(c.label) == part["condition"])
-        return (self._condition(region, block, replace(goal, mask=NEGATIVE), part["proof"]),)
+        goal = next(c for c in conditions(region, block, "routh") if c.label == part.condition)
+        return (self._condition(region, block, replace(goal, mask=NEGATIVE), part.proof),)
 
-    def _condition(self, region: Region, block: matrices.Matrix, goal: Sign, proof: Proof) -> told.Obligation:
+    def _condition(self, region: Region, block: matrices.Matrix, goal: Sign, proof: Steps) -> told.Obligation:
         """The checker clears the denominators of a Hurwitz minor. Show the minor itself if the proof serves for it."""
         if goal.label[0] != "hurwitz-minor":
             return self.follow(region, goal, proof)

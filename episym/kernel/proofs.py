@@ -1,0 +1,132 @@
+"""The steps of a proof of a sign or of stability, as frozen classes. `kernel.steps` says what each does.
+
+Formulas are the codec's text. A field whose key is a Python keyword has a trailing underscore.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+from episym.errors import CertificateError
+from episym.kernel.parsing import Texts, parsed
+
+Operator = Literal["<", "<=", "==", "!=", ">=", ">"]
+Basis = tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True)
+class ProofStep:
+    rule: ClassVar[str]
+
+    @staticmethod
+    def read(data: Any) -> ProofStep:
+        """A step as a certificate writes it."""
+        rule = data.get("rule") if isinstance(data, Mapping) else None
+        if not isinstance(rule, str) or rule not in _STEPS:
+            raise CertificateError("a step has a rule that is unknown or out of place")
+        return parsed(_STEPS[rule], {key: value for key, value in data.items() if key != "rule"}, f"a {rule} step")
+
+
+Steps = tuple[ProofStep, ...]
+
+
+@dataclass(frozen=True)
+class Solve(ProofStep):
+    rule = "solve"
+    for_: str
+    from_: str
+
+
+@dataclass(frozen=True)
+class Unfold(ProofStep):
+    rule = "unfold"
+    for_: str
+
+
+@dataclass(frozen=True)
+class Axiom(ProofStep):
+    rule = "axiom"
+    for_: str
+    tangent: tuple[str, str] | None = None
+    at: str | None = None
+
+
+@dataclass(frozen=True)
+class Have(ProofStep):
+    rule = "have"
+    that: str
+    sign: Operator
+    proof: Steps
+
+
+@dataclass(frozen=True)
+class Split(ProofStep):
+    rule = "split"
+    on: str
+    cases: Mapping[Operator, Steps]
+
+
+@dataclass(frozen=True)
+class Mean:
+    bases: Texts
+    terms: tuple[tuple[str, tuple[int, ...]], ...]  # each a weight, and the exponents of the bases
+
+
+@dataclass(frozen=True)
+class Sum(ProofStep):
+    rule = "sum"
+    sign: Literal["<", "<=", ">=", ">"]
+    rest: Steps
+    multiplier: str = "1"
+    terms: Texts = ()
+    means: tuple[Mean, ...] = ()
+
+
+@dataclass(frozen=True)
+class Cells(ProofStep):
+    rule = "cells"
+
+
+@dataclass(frozen=True)
+class BlockTest:
+    test: Literal["routh", "lienard", "metzler"]
+    proofs: tuple[Steps, ...]
+
+
+@dataclass(frozen=True)
+class StableBlocks(ProofStep):
+    rule = "stable"
+    blocks: tuple[BlockTest, ...]
+    basis: Basis | None = None
+
+
+@dataclass(frozen=True)
+class UnstableBlock(ProofStep):
+    rule = "unstable"
+    block: int
+    condition: tuple[str, int]
+    proof: Steps
+    basis: Basis | None = None
+
+
+@dataclass(frozen=True)
+class Enclose(ProofStep):
+    rule = "enclose"
+    centre: Texts
+    radius: str
+    moving: tuple[int, ...]
+
+
+Rewriting = Solve | Unfold | Axiom | Have  # the steps after which a proof goes on
+
+_STEPS: dict[str, type[ProofStep]] = {
+    step.rule: step for step in (Solve, Unfold, Axiom, Have, Split, Sum, Cells, StableBlocks, UnstableBlock, Enclose)
+}
+
+
+def read_proof(data: Any) -> Steps:
+    if not isinstance(data, list | tuple):
+        raise CertificateError("a proof is not a list of steps")
+    return tuple(map(ProofStep.read, data))

@@ -1,0 +1,88 @@
+"""A statement as one immutable value. Proofs and witnesses are checked against it, and it is what `check` prints."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from episym.algebra.fraction import Frac
+from episym.algebra.ring import Ring
+from episym.kernel.region import Fact, Region
+from episym.kernel.signs import NONZERO
+from episym.kernel.steps import Goal, Sign, holds_at
+from episym.kernel.text import Comparison
+
+
+class Origin(Enum):
+    """Why a hypothesis is made. This says where a reader is told of it."""
+
+    ASSUMED = auto()  # by the model, or since a parameter has no other lower bound
+    GIVEN = auto()  # by the claim
+    KIND = auto()  # by the wording of its kind and its point: signs of the states, an equilibrium, rounding, R0 = 1
+    DOMAIN = auto()  # a formula or a derivative in it is defined and real
+    FIELD = auto()  # the equations are defined, real or smooth
+    EXISTENCE = auto()  # the disease-free state exists
+    LEVEL = auto()  # the point has the conserved totals of the disease-free state
+    IMPLIED = auto()  # it follows from the others, so no one need be told
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    f: Frac
+    mask: int
+    origin: Origin
+    written: Comparison | None = None
+
+    @property
+    def fact(self) -> Fact:
+        return self.f, self.mask
+
+
+@dataclass(frozen=True)
+class Premise:
+    """A goal that a proof must show from the facts `known` before it, since later hypotheses take it for granted."""
+
+    known: tuple[Fact, ...]
+    goal: Goal
+    unless_evident: bool = False  # if so, it takes a place in the certificate only when it needs a proof
+
+
+@dataclass(frozen=True)
+class Statement:
+    ring: Ring
+    fixed: Mapping[int, Frac]  # the claim's values and the coordinates of its point
+    hypotheses: tuple[Hypothesis, ...]
+    premises: tuple[Premise, ...]
+    provisos: tuple[Fact, ...]  # a proof must show these from the hypotheses, and a witness must meet them
+    minor_provisos: tuple[Fact, ...]  # likewise, with a place in the certificate only for those that are not evident
+    lasting: tuple[Fact, ...]  # the hypotheses that hold at all times
+
+    def facts(self, origins: Collection[Origin] = Origin) -> list[Fact]:  # type: ignore[assignment]
+        return [hypothesis.fact for hypothesis in self.hypotheses if hypothesis.origin in origins]
+
+    def region(self, extra: Sequence[Fact] = ()) -> Region:
+        return Region(self.ring, self.fixed).given([*self.facts(), *extra])
+
+    def admits(self, point: Region, extra: Sequence[Fact] = ()) -> bool:
+        """Whether the hypotheses and provisos certainly hold at a point."""
+        return all(holds_at(point, *fact) for fact in (*self.facts(), *self.provisos, *self.minor_provisos, *extra))
+
+    def unspoken(self, origins: Collection[Origin]) -> list[Fact]:
+        """The hypotheses of these origins that are not evident from the others, one factor at a time where possible."""
+        spoken = {*Origin} - {*origins, Origin.DOMAIN, Origin.FIELD, Origin.IMPLIED}
+        region, found = Region(self.ring, self.fixed).given(self.facts(spoken)), list[Fact]()
+        for f, mask in dict.fromkeys(self.facts(origins)):
+            for part in _factorwise(f, mask):
+                if not _is_evident(region, Sign(*part)):
+                    region, found = region.given([part]), [*found, part]
+        return found
+
+
+def _factorwise(f: Frac, mask: int) -> list[Fact]:
+    return [(poly, mask) for poly, power in f.factors()[1] if power > 0] if mask == NONZERO and f else [(f, mask)]
+
+
+def _is_evident(region: Region, goal: Sign) -> bool:
+    try:
+        return not region.empty and region.shows(goal.current(region), goal.mask)
+    except ZeroDivisionError:
+        return False

@@ -1,0 +1,177 @@
+"""What a claim means: derivatives, cases, powers, times and levels. Each verdict here can be worked out by hand."""
+
+import pytest
+
+import episym
+
+VITAL = {"equations": {"S": "A - beta*S*I - mu*S", "I": "beta*S*I - g*I"}}
+SIS = {"equations": {"S": "-beta*S*I + g*I", "I": "beta*S*I - g*I"}}
+OPEN_END = {"equations": {"S": "-beta*S*I", "I": "beta*S*I - g*I"}}
+WEIGHTED = {"equations": {"S": "-beta*S*I + g*I/c", "I": "c*beta*S*I - g*I"}}
+LEAKY = {"equations": {"S": "-beta*S*I + g*I + (u - v)*I", "I": "beta*S*I - g*I"}}
+RENEWED = {"equations": {"S": "mu - beta*S*I + g*I - mu*S", "I": "beta*S*I - (g + mu)*I"}, "assume": ["mu >= 0"]}
+SHARES = {"equations": {"s": "b - b*s - k*s*i + a*s*i", "i": "k*s*i - (b + a)*i + a*i^2"}, "assume": ["s + i == 1"]}
+SADDLE = {"x": "1 - x", "y": "y*(1 - y)"}
+TREATED = {
+    "equations": {"S": "A - beta*S*I - mu*S", "I": "beta*S*I - mu*I - T"},
+    "define": {"T": "piecewise(r*I if I <= 1, r + sqrt(I - 1))"},
+}
+WARY = {
+    "equations": {"S": "A - b*S*I - mu*S", "I": "b*S*I - g*I"},
+    "define": {"b": "beta*piecewise(1 if I < c, (c/I)^2)"},
+    "infected": ["I"],
+}
+HILL = {"equations": {"x": "-x", "y": "1 - y + x^m/(1 + x^m)"}}
+POWERED = {"equations": {"S": "A - beta*S*I^p - mu*S", "I": "beta*S*I^p - g*I"}, "infected": ["I"], "assume": ["p > 1"]}
+FORCED = {"S": "mu - (b + a*cos(t))*S*I - mu*S", "I": "(b + a*cos(t))*S*I - g*I"}
+TIMED = {"equations": FORCED, "assume": ["b + a*cos(t) >= 0"]}
+ORIGIN, REST = {"x": 0, "y": 1}, {"x": 1, "y": 0}
+
+
+def holds(value, *given, **keys):
+    return {"kind": "holds", "value": value, "given": list(given), **keys}
+
+
+def real(value, *given, **keys):
+    return holds(value, *given, variables=["x"], **keys)
+
+
+def at(kind, place, *given, **keys):
+    return {"kind": kind, "at": place, "given": list(given), **keys}
+
+
+TRUE = {
+    "time": (VITAL, holds("diff(S + I, t) == A - mu*S - g*I")),
+    "time, twice": (VITAL, holds("diff(diff(I, t), t) == (beta*S - g)^2*I + beta*I*(A - beta*S*I - mu*S)")),
+    "time in a hypothesis": (VITAL, holds("beta*S > g", "diff(I, t) > 0")),
+    "time at rest": (VITAL, holds("diff(I, t) == 0", at="endemic")),
+    "explicit time": (VITAL, holds("diff(t*I, t) == I + t*(beta*S - g)*I")),
+    "endemic point moves": (VITAL, holds("diff(I, beta) == mu/beta^2", at="endemic")),
+    "endemic point bends": (VITAL, holds("diff(diff(I, beta), beta) < 0", at="endemic")),
+    "disease-free point moves": (VITAL, holds("diff(S, A) == 1/mu", at="disease-free")),
+    "written point moves": (VITAL, holds("diff(S, g) == 1/beta", at={"S": "g/beta", "I": "A/g - mu/beta"})),
+    "point in numbers moves": (
+        VITAL,
+        holds("diff(I, A) == 1", at={"S": 1, "I": 1}, values={"A": 2, "beta": 1, "mu": 1, "g": 1}),
+    ),
+    "moves on its level set": (SIS, holds("diff(I, g) == -1/beta", at="endemic")),
+    "by a state": (VITAL, holds("diff(beta*S*I, S) == beta*I", at="endemic")),
+    "at no point": (VITAL, holds("diff(beta*S*I, beta) == S*I")),
+    "kinks that cancel": (VITAL, holds("diff(min(I, A) + max(I, A), I) == 1")),
+    "off a kink": (VITAL, real("diff(abs(x), x)^2 == 1")),
+    "remainder": (VITAL, holds("mod(-mu/4, mu) == 3*mu/4")),
+    "cancelled divisor": (VITAL, holds("I^2/I > 0")),
+    "cancelled root": (VITAL, real("x >= 0", "sqrt(x)^2 < 4")),
+    "cancelled logarithm": (VITAL, real("x > 0", "exp(log(x)) < 4")),
+    "root times zero": (VITAL, real("x >= 1", "0*sqrt(x - 1) < 1")),
+    "angles": (VITAL, real("cos(pi/3) + sin(-x) + cos(x - pi/2) == sin(pi/6)")),
+    "guarded condition": (VITAL, real("piecewise(2 if 1/x < 1 and x > 0, 1) >= 1")),
+    "case written otherwise": (
+        TREATED,
+        {"kind": "derivative", "of": "S + I", "value": "A - mu*(S + I) - piecewise(r + sqrt(I - 1) if I > 1, I*r)"},
+    ),
+    "R0 past a case": (WARY, {"kind": "r0", "value": "beta*A/(mu*g)"}),
+    "rest past a case": (WARY, at("equilibrium", {"S": "A/mu", "I": 0})),
+    "power at zero": (HILL, at("stable", ORIGIN, "m > 1")),
+    "rest at a power's zero": (HILL, at("equilibrium", ORIGIN)),
+    "power is zero": (HILL, holds("x^m == 0", "x == 0")),
+    "power is nonnegative": (HILL, holds("x^m >= 0")),
+    "powers multiply": (HILL, holds("x^m*x^(2*m)*x == x^(3*m + 1)")),
+    "fractional power at zero": ({"equations": {"x": "-x", "y": "1 - y + x^(3/2)"}}, at("stable", ORIGIN)),
+    "R0 of a power": (POWERED, {"kind": "r0", "value": "0"}),
+    "stable under a power": (POWERED, at("stable", "disease-free")),
+    "at all times": (TIMED, holds("a <= b")),
+    "level under a hypothesis": (RENEWED, at("globally_stable", "endemic", "mu == 0")),
+    "level under an equality": (LEAKY, at("globally_stable", "endemic", "u == v")),
+    "weighted level": (WEIGHTED, at("globally_stable", "endemic")),
+    "stable on a weighted level": (WEIGHTED, at("stable", "endemic")),
+    "stable on the simplex": (SHARES, at("stable", "endemic", "R0 > 1")),
+    "stable on a face": ({"equations": SADDLE, "assume": ["y == 0"]}, at("stable", REST)),
+    "unstable inwards": ({"equations": SADDLE, "assume": ["x + y <= 1"]}, at("unstable", REST)),
+    "R0 of the level": (SIS, {"kind": "derivative", "of": "I", "value": "g*(R0 - 1)*I - beta*I^2"}),
+    "R0 by the total": (SIS, holds("R0 == beta*(S + I)/g")),
+    "R0 is conserved": (SIS, holds("diff(R0, t) == 0")),
+    "falls below threshold": (SIS, {"kind": "lyapunov", "value": "I", "given": ["R0 <= 1"]}),
+    "states in R0 are disease-free": (SIS, {"kind": "r0", "value": "beta*(S + I)/g"}),
+    "likewise in an open model": (VITAL, {"kind": "r0", "value": "beta*S/g"}),
+}
+FALSE = {
+    "time": (VITAL, holds("diff(I, t) <= 0")),
+    "endemic point moves": (VITAL, holds("diff(I, beta) == 0", at="endemic")),
+    "disease-free point moves": (VITAL, holds("diff(S, mu) >= 0", at="disease-free")),
+    "kinks that cancel": (VITAL, real("diff(max(x, 0) - max(-x, 0), x) == 2", values={"x": 0})),
+    "remainder": (VITAL, holds("mod(-mu, 4*mu) < 0")),
+    "case taken": (TREATED, {"kind": "derivative", "of": "I", "value": "(beta*S - mu)*I - piecewise(r if I <= 1, T)"}),
+    "case taken at zero": (WARY, holds("I > 0", "b > 0")),
+    "power at zero": (HILL, holds("x^m > 0")),
+    "unstable at a power's zero": (HILL, at("unstable", ORIGIN, "m > 1")),
+    "not more at all times": (TIMED, holds("a < b")),
+    "moving point": ({"equations": {"x": "1 + cos(t)/2 - x"}}, at("equilibrium", {"x": "1 + cos(t)/2"})),
+    "a total conserved at one end only": (RENEWED, at("globally_stable", "disease-free", "R0 < 1")),
+    "unstable inwards": ({"equations": SADDLE, "assume": ["x + y <= 1"]}, at("stable", REST)),
+    "R0 of the level": (SIS, {"kind": "derivative", "of": "I", "value": "g*(R0 - 1)*I"}),
+    "R0 is not that of S": (SIS, holds("beta*S > g", "R0 > 1")),
+    "falls above threshold": (SIS, {"kind": "lyapunov", "value": "-I", "given": ["R0 > 1"]}),
+    "property away from zero": (
+        {"equations": {"x": "-f(x)"}, "functions": {"f": ["f(x) > 0", "f(x) <= 1 + 1/x"]}},
+        holds("f(x) == 0", "x == 0"),
+    ),
+}
+OPEN = {
+    "at a kink": (VITAL, real("diff(abs(x), x) == 1", values={"x": 0}), "contradiction"),
+    "smooth where it may not be": (VITAL, real("diff(max(x, 0)^2, x) > 0", "x >= 0"), "unproved"),
+    "root not real": (VITAL, real("sqrt(x)^2 == x"), "unproved"),
+    "power too low to be smooth": (HILL, at("stable", ORIGIN), "unproved"),
+    "at no time": (TIMED, holds("a > 2*b", "a > b"), "contradiction"),
+    "only at some times": (
+        {"equations": FORCED},
+        at("stable", "disease-free", "R0 < 1", "cos(t) > 0"),
+        "contradiction",
+    ),
+    "no total gives R0": (OPEN_END, holds("diff(I, t) <= 0", "R0 < 1"), "ill-posed"),
+    "unstable outwards": ({"equations": SADDLE, "assume": ["y <= 0"]}, at("unstable", REST), "unsupported"),
+    "stable for lack of room": ({"equations": SADDLE, "assume": ["y <= 0"]}, at("stable", REST), "unproved"),
+    "a level that is hard to see": (
+        LEAKY,
+        at("globally_stable", "disease-free", "u <= w", "w <= v", "v <= u", "R0 < 1", variables=["w"]),
+        "unbounded",
+    ),
+}
+
+
+def verdict(model, claim):
+    return episym.verify(episym.Model(**model), [claim], budget=5)[0]
+
+
+@pytest.mark.parametrize("name", TRUE)
+def test_a_true_claim_is_proved(name):
+    found = verdict(*TRUE[name])
+    assert (found.verdict, found.message) == ("proved", "")
+
+
+@pytest.mark.parametrize("name", FALSE)
+def test_a_false_claim_is_refuted(name):
+    found = verdict(*FALSE[name])
+    assert (found.verdict, found.message) == ("refuted", "")
+
+
+@pytest.mark.parametrize("name", OPEN)
+def test_a_claim_without_a_clear_meaning_is_undecided(name):
+    *case, reason = OPEN[name]
+    found = verdict(*case)
+    assert (found.verdict, found.reason) == ("undecided", reason)
+
+
+@pytest.mark.parametrize(
+    ("claim", "conditions"),
+    [
+        (holds("I^2/I > 0"), ["I != 0"]),
+        (real("x >= 0", "sqrt(x)^2 < 4"), ["x < 4", "x >= 0"]),
+        (real("diff(abs(x), x)^2 == 1"), ["x != 0"]),
+        ({"kind": "derivative", "of": "log(I)", "value": "beta*S - g"}, ["I > 0"]),
+    ],
+)
+def test_a_domain_is_printed_with_the_statement(claim, conditions):
+    found = verdict(VITAL, claim)
+    assert [*map(str, found.given), *(f"{f} != 0" for f in found.nonzero)] == conditions
+    assert [*map(str, episym.check(found).setting.hypotheses)] == conditions
