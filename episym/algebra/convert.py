@@ -15,6 +15,7 @@ from episym.errors import UndecidedError
 from episym.status import Reason
 
 _FUNCTIONS = {"exp": sp.exp, "log": sp.log, "sin": sp.sin, "cos": sp.cos, "tanh": sp.tanh, "floor": sp.floor}
+_MOST_SWITCHES = 4  # in a fraction that is printed by cases
 _GROUPED = 60  # terms past which a polynomial is printed expanded
 _OPERATIONS = {function: kind for kind, function in _FUNCTIONS.items()} | {
     **{sp.Add: "sum", sp.Mul: "product", sp.Pow: "power", sp.Max: "max", sp.Min: "min", sp.Abs: "abs", sp.Mod: "mod"},
@@ -79,6 +80,8 @@ class Printer:
 
     def __call__(self, f: Frac) -> sp.Expr:
         """`f` in factored form."""
+        if (cases := self._by_cases(f)) is not None:
+            return cases
         constant, factors = f.factors()
         parts = []
         for poly, power in factors:
@@ -90,6 +93,19 @@ class Printer:
         if body.is_Add and abs(constant) != 1:
             return sp.Mul(rational(constant), body, evaluate=False)
         return rational(constant) * body
+
+    def _by_cases(self, f: Frac) -> sp.Expr | None:
+        """`f` as a piecewise expression, if a switch guards one of its divisors, roots or logarithms."""
+        ring = self.ring
+        partial = (ring.atoms[s].args[0] for s in f.slots if ring.kind(s) in ("radical", "log", "power"))
+        guards = [slot for part in (f.bottom, *partial) for slot in sorted(part.slots) if ring.kind(slot) == "step"]
+        if not guards or sum(ring.kind(slot) == "step" for slot in ring.within(f)) > _MOST_SWITCHES:
+            return None
+        try:
+            taken, left = (self(ring.substitute(f, {guards[0]: Frac.of(value)})) for value in (1, 0))
+        except ZeroDivisionError:
+            return None
+        return sp.Piecewise((taken, self(ring.atoms[guards[0]].args[0]) > 0), (left, True))
 
     def expanded(self, poly: Frac) -> sp.Expr:
         budget.afford(poly.size * 100, units=130 + poly.size * (10 + 3 * len(poly.slots)))

@@ -87,10 +87,16 @@ def _may_vanish(context: Context, problem: Problem, domain: list[Fact]) -> list[
     factors = [f for f, mask in domain if mask == NONZERO]
     region, prover = Region(context.ring, problem.values).given(facts), Prover(context.workshop.codec)
     short = region.without(poly for poly in region.facts if poly.size > 6)
+    whole = (
+        Region(context.ring, problem.fixed).given(problem.facts(Origin.ASSUMED, Origin.GIVEN, Origin.KIND))
+        if factors
+        else short
+    )
 
     def is_nonzero(poly: Frac) -> bool:
         with suppress(BudgetError, ZeroDivisionError), budget.limit(budget.share(0.03)):
-            return region.shows(region.pull(poly), NONZERO) or prover.prove(short, Sign(poly, NONZERO), [0]) is not None
+            where = whole if context.system.varies(poly) else short
+            return region.shows(region.pull(poly), NONZERO) or prover.prove(where, Sign(poly, NONZERO), [0]) is not None
         return False
 
     return [poly for poly in factors if poly.size <= SHOWN_TERMS and not is_nonzero(poly)]

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from episym.algebra.fraction import Frac
 from episym.algebra.ring import Ring
 from episym.kernel.region import Fact, Region
-from episym.kernel.signs import NONZERO
+from episym.kernel.signs import NONPOSITIVE, NONZERO, POSITIVE
 from episym.kernel.steps import Goal, Sign, holds_at
 from episym.kernel.text import Comparison
 
@@ -72,7 +72,7 @@ class Statement:
         region, found = Region(self.ring, self.fixed).given(self.facts(spoken)), list[Fact]()
         for f, mask in dict.fromkeys(self.facts(origins)):
             for part in _factorwise(f, mask):
-                if not _is_evident(region, Sign(*part)):
+                if region.empty or not _is_evident(region, Sign(*part)):
                     region, found = region.given([part]), [*found, part]
         return found
 
@@ -81,8 +81,19 @@ def _factorwise(f: Frac, mask: int) -> list[Fact]:
     return [(poly, mask) for poly, power in f.factors()[1] if power > 0] if mask == NONZERO and f else [(f, mask)]
 
 
-def _is_evident(region: Region, goal: Sign) -> bool:
+def _is_evident(region: Region, goal: Sign, switches: int = 3) -> bool:
+    """Whether a sign is evident, perhaps in each case of the switches that guard it."""
     try:
-        return not region.empty and region.shows(goal.current(region), goal.mask)
+        if region.shows(f := goal.current(region), goal.mask):
+            return True
+        step = next((slot for slot in sorted(f.slots) if region.ring.kind(slot) == "step"), None)
+        if step is None or not switches:
+            return False
+        gap = region.ring.atoms[step].args[0]
+        cases = (
+            (region.assume(gap, mask), f.substitute({step: Frac.of(k)}))
+            for k, mask in enumerate((NONPOSITIVE, POSITIVE))
+        )
+        return all(_is_evident(part, Sign(value, goal.mask), switches - 1) for part, value in cases)
     except ZeroDivisionError:
         return False

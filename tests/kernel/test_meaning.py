@@ -175,3 +175,18 @@ def test_a_domain_is_printed_with_the_statement(claim, conditions):
     found = verdict(VITAL, claim)
     assert [*map(str, found.given), *(f"{f} != 0" for f in found.nonzero)] == conditions
     assert [*map(str, episym.check(found).setting.hypotheses)] == conditions
+
+
+def test_what_always_holds_is_not_printed_as_a_hypothesis():
+    assert not episym.check(verdict(*TRUE["case written otherwise"])).setting.hypotheses
+    assert not verdict(*TRUE["endemic point moves"]).nonzero
+
+
+def test_a_guarded_case_is_printed_as_it_was_meant():
+    (term,) = episym.check(verdict(*TRUE["R0 past a case"])).setting.new_infections.values()
+    assert [term.subs({"beta": 1, "S": 1, "c": 2, "I": size}) for size in (0, 1, 4)] == [0, 1, 1]
+    assert str(term).count("Piecewise") == 1
+
+
+def test_a_verdict_names_the_level_sets_of_its_proof():
+    assert "level set of c*S + I" in " ".join(str(verdict(*TRUE["weighted level"])).split())

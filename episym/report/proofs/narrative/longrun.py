@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -10,6 +11,7 @@ from episym.algebra import matrices
 from episym.algebra.convert import Printer
 from episym.algebra.fraction import ZERO as NOUGHT
 from episym.algebra.fraction import Frac, product, total
+from episym.kernel import checker
 from episym.kernel.dynamics import Dynamics
 from episym.kernel.flow import Confinement
 from episym.kernel.kinds import longrun
@@ -29,10 +31,10 @@ from episym.kernel.rules.positivity import PositiveStep
 from episym.kernel.rules.table import read_step
 from episym.kernel.signs import MASKS, NONNEGATIVE
 from episym.kernel.steps import Oracle, Sign
-from episym.kernel.system import VERSION, System, linear_relations
 from episym.model.grammar import unspecified
 from episym.model.relation import Relation
 from episym.prover.lyapunov import cofactor_weights, has_weights, perron_weights, well
+from episym.prover.recorder import Recorder
 from episym.report.proofs.narrative import nodes as told
 from episym.report.proofs.narrative.forms import Forms, times
 
@@ -326,9 +328,8 @@ class FlowNarrator:
 
 def state_space(certificate: Mapping[str, Any], *, curved: bool) -> tuple[list[Relation], list[sp.Expr]]:
     """The model's own restrictions on the states, only the linear ones unless `curved`, and its conserved sums."""
-    system = System(certificate["model"], certificate["names"], certificate.get("version", VERSION))
+    problem = checker.rebuild(certificate, partial(Recorder, [])).problem
+    system, show = problem.system, Printer(problem.ring, unspecified, names=False)
     gaps = [(r, system.convert(r.lhs - r.rhs, fold=True)) for r in system.assumptions]
     walls = [r for r, f in gaps if system.varies(f) and (curved or (system.is_affine(f) and r.op != "!="))]
-    values = {system.ring.slot(name): system.read(x) for name, x in certificate["statement"].get("values", {}).items()}
-    laws = linear_relations([system.ring.substitute(f, values) for f in system.field])
-    return walls, [Printer(system.ring, unspecified, names=False)(matrices.dot(law, system.x)) for law in laws]
+    return walls, [show(matrices.dot(law, system.x)) for law in problem.laws]
