@@ -15,7 +15,7 @@ from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POS
 from episym.structure.solving.faces import on_face
 
 _SWITCHES = ("step", "max")
-_BOUNDED = ("radical", "log")  # the atoms that are not defined for every argument
+_BOUNDED = ("radical", "power", "log")  # the atoms that are not defined for every argument
 
 
 def next_switch(ring: Ring, fractions: Sequence[Frac], kinds: Sequence[str]) -> int | None:
@@ -100,7 +100,7 @@ class FieldCases:
         """Even a term that vanishes on the face must be defined. A divisor that vanishes on all of it has a limit."""
         ring = self.ring
         atoms = [ring.atoms[s] for s in ring.ordered(*field) if s in ring.atoms]
-        facts = [(a.args[0], NONNEGATIVE if a.kind == "radical" else POSITIVE) for a in atoms if a.kind in _BOUNDED]
+        facts = [(a.args[0], POSITIVE if a.kind == "log" else NONNEGATIVE) for a in atoms if a.kind in _BOUNDED]
         for f in (*field, *(arg for atom in atoms for arg in atom.args)):
             facts += [(poly, NONZERO) for poly, _ in f.bottom.factors()[1]]
         found = []
