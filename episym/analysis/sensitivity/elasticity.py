@@ -1,6 +1,7 @@
 """The elasticities (p/R0) dR0/dp, also called normalised sensitivity indices."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
@@ -11,7 +12,9 @@ from episym.analysis.sensitivity.r0_function import R0Function
 from episym.analysis.sensitivity.results import Elasticities, Elasticity
 from episym.analysis.sensitivity.slopes import slope_at_values
 from episym.errors import UndecidedError
-from episym.status import Reason
+from episym.prover.verdict import Verdict
+from episym.status import Reason, Status
+from episym.structure.context import relation
 
 _FACTORED_TERMS = 30
 
@@ -74,6 +77,21 @@ def _valued(response: R0Function, item: Elasticity, slopes: list[Frac]) -> Elast
     return replace(item, value=(response.number(Frac.variable(slot)) or 0.0) * slope / r0 + 0.0)
 
 
+def _common_sign(response: R0Function, p: sp.Symbol, slopes: list[Frac]) -> tuple[str, tuple[Verdict, ...]] | None:
+    """A strict sign that the derivatives of all the branches have. That of their maximum then has it too."""
+    given = [str(relation(response.study, fact)) for fact in response.threshold.conditions]
+    with suppress(UndecidedError):
+        for sign, op in (("positive", ">"), ("negative", "<")) if all(slopes) else ():
+            proofs = []
+            for branch in response.threshold.branches:
+                proofs.append(response.holds(f"diff({response.text(branch)}, {p}) {op} 0", given))
+                if proofs[-1].verdict != Status.PROVED:
+                    break
+            else:
+                return sign, tuple(proofs)
+    return None
+
+
 def find_elasticities(response: R0Function) -> Elasticities:
     """Formulas and values come first. The signs share the time that is left, the simplest first."""
     ring, items, slopes = response.ring, {}, {}
@@ -89,6 +107,8 @@ def find_elasticities(response: R0Function) -> Elasticities:
         with budget.limit(budget.remaining() * min(1, 3 / (len(items) - done))):
             longest = max(slopes[p], key=lambda f: (bool(f), f.size))
             sign, proofs = response.sign(f"diff({{R0}}, {p})", longest, items[p].value)
+            if sign == "undecided" and len(slopes[p]) > 1:
+                sign, proofs = _common_sign(response, p, slopes[p]) or (sign, proofs)
         items[p] = replace(items[p], sign=sign, proofs=proofs)
     ranked = sorted(items.values(), key=lambda item: -round(abs(item.value or 0.0), 12))
     return Elasticities(tuple(ranked), tuple(p for p in parameters if p not in items), response.assumed)

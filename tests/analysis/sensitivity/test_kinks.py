@@ -46,6 +46,7 @@ def test_values_and_obstacles(formula, values, expected):
 def test_two_strains_at_a_tie():
     equations = {"S": "1 - a*S*I - b*S*J - S", "I": "a*S*I - g*I", "J": "b*S*J - g*J"}
     assert found(Model(equations, values={"a": 2, "b": 2, "g": 1})) == {"g": -1, "a": "kink", "b": "kink"}
+    assert episym.elasticities(Model(equations))["g"].sign == "negative"
 
 
 def test_critical_values_at_switches():
