@@ -47,7 +47,7 @@ class Reason(_Key):
     NO_DISEASE_FREE = "no-disease-free"
     NO_ENDEMIC = "no-endemic"
     SEVERAL = "several"  # there are several disease-free states
-    AMBIGUOUS = "ambiguous"  # the hypotheses leave the direction of a flow open
+    AMBIGUOUS = "ambiguous"  # the equations and the hypotheses leave open which terms are new infections
     IMPORTED = "imported"  # infection arises where there is none
     SINGULAR = "singular"  # the equations are not differentiable at the disease-free state
     POWER = "power"  # a logarithm or a symbolic power is taken at zero

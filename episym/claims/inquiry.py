@@ -115,10 +115,11 @@ class Inquiry:
     def _state(self) -> None:
         context, claim = self.context, self.claim
         at_point = KINDS[claim["kind"]].names_infected and not isinstance(claim["at"], str)
-        if claim.get("at") == "endemic" and not context.infected:
-            raise UndecidedError(Reason.NO_INFECTED, "the model has no infected state, so nothing is endemic")
         if claim.get("at") == "endemic" or at_point:
-            self.claim = {**claim, "infected": [context.system.states[i] for i in context.infected]}
+            infected = context.infected_in(claim) if isinstance(context, Study) else []
+            if not infected and not at_point:
+                raise UndecidedError(Reason.NO_INFECTED, "the model has no infected state, so nothing is endemic")
+            self.claim = {**claim, "infected": [context.system.states[i] for i in infected]}
         planner = partial(plan, context) if isinstance(context, Study) else None
         self._decision = decision = Decision(context.workshop, self.claim, planner, hints)
         self.ruling = Ruling(Status.UNDECIDED, decision.problem, obstacle=self.ruling.obstacle)

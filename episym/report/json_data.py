@@ -47,6 +47,14 @@ def _discrepancy(found: "Discrepancy") -> dict[str, Any]:
     return parts | {"cause": found.cause or None, "eigenvalues": spectrum}
 
 
+def _split(verdict: "Verdict") -> dict[str, str] | None:
+    if verdict.verdict != "proved" or not verdict.message:
+        return None
+    from episym.claims.splits import stated_split  # only now, since it loads the prover
+
+    return stated_split(verdict)
+
+
 def verdict_payload(verdict: "Verdict") -> dict[str, Any]:
     extras = {
         "nonzero": as_data(verdict.nonzero) or None,
@@ -61,6 +69,7 @@ def verdict_payload(verdict: "Verdict") -> dict[str, Any]:
         "condition": verdict.condition and str(verdict.condition),
         "reason": verdict.reason or None,
         "message": verdict.message or None,
+        "new_infections": _split(verdict),
     }
     core = {"id": verdict.id, "kind": verdict.kind, "verdict": verdict.verdict, "given": [*map(str, verdict.given)]}
     return core | {key: value for key, value in extras.items() if value is not None}

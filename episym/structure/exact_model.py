@@ -16,6 +16,7 @@ from episym.algebra import budget as limits
 from episym.algebra.fraction import ZERO, Frac
 from episym.errors import UndecidedError
 from episym.kernel.region import Region
+from episym.kernel.signs import NONZERO
 from episym.kernel.statement import Problem
 from episym.kernel.system import System
 from episym.model.model import Model
@@ -25,7 +26,10 @@ from episym.prover.signs.block_bases import involutions
 from episym.prover.witnesses.search import PointSearch
 from episym.status import Reason
 from episym.structure.context import Context
-from episym.structure.infected_states import Infection, Piece
+from episym.structure.flows.expansion import Expansion
+from episym.structure.flows.monomials import joined, times
+from episym.structure.flows.signs import Signs
+from episym.structure.infection import Infection, Piece
 
 _READING_SECONDS = 2.0
 
@@ -68,24 +72,32 @@ class ExactModel(Context):
         self._gauged: dict[Frac, float] = {}
         description = describe(model)
         limits.spend(15 * len(str(description)))
-        super().__init__(System(description, self._compound_rates(System(description, {}))))
-        self.names = {sp.Symbol(label): self.system.parse(text) for label, text in self.system.names.items()}
-        self.structure = Infection(model, self.system, self.gauge)
+        system = System(description, {})
+        self.expansion = Expansion(system.states, ((system.ring, f) for f in system.field))
+        super().__init__(system)
+        for label, text in self._compound_rates().items():
+            system.add_name(label, text)
+        self.names = {sp.Symbol(label): system.parse(text) for label, text in system.names.items()}
 
-    def _compound_rates(self, system: System) -> dict[str, str]:
+    @cached_property
+    def structure(self) -> Infection:
+        return Infection(self, self.model, self.expansion, self.region)
+
+    def _compound_rates(self) -> dict[str, str]:
         """The model's own names for sums of parameters, and fresh ones for the states' total exit rates."""
-        fresh = fresh_labels(system, self._reserved)
-        found: dict[Frac, tuple[str, str]] = {}
+        fresh, found = fresh_labels(self.system, self._reserved), dict[Frac, tuple[str, str]]()
         rates = [(str(name), self.model.expand(name)) for name in self.model.definitions if str(name) != "R0"]
-        structure, states = Infection(self.model, system, lambda _: 1.0), set(self.model.states)
-        for state, row in zip(self.model.states, structure.pieces, strict=True):
-            exits = [-self.model.expand(p.expr) / state for p in row]
-            rates.append(
-                ("", sp.Add(*(e for e in exits if not e.free_symbols & states and not e.could_extract_minus_sign())))
-            )
+        signs, moving = Signs(self.expansion, lambda _: NONZERO), {*self.model.states, self.model.time}
+        for i, row in enumerate(self.expansion.rows):
+            own = ((i, 1),)
+            parts = signs.parts(self.expansion.by_shape(row).get(own, {}), own)
+            exits = {times(m, own, -1): -c for m, c in joined(part for part, side in parts if side < 0).items()}
+            if len(exits) > 1 and all(power > 0 for monomial in exits for _, power in monomial):
+                expr = self.expr(self.expansion.value(exits))
+                rates.append(("", expr if expr.is_Add else sp.expand(expr)))
         for label, expr in rates:
-            if expr.is_Add and not expr.free_symbols & {*states, self.model.time} and expr.is_polynomial():
-                value = system.convert(expr)
+            if expr.is_Add and not expr.free_symbols & moving and expr.is_polynomial():
+                value = self.system.convert(expr)
                 if value.size > 1 and value / value.value not in found and len(value.factors()[1]) == 1:
                     found[value / value.value] = (label or next(fresh), to_text(expr))
         return dict(found.values())
@@ -123,15 +135,16 @@ class ExactModel(Context):
         return Cloud(self.ring, 1, values)
 
     def gauge(self, f: Frac) -> float:
-        """The value at one typical point. It guides choices, which the checker then has to accept."""
+        """The value at one typical point. It may order a search, and never settles what a result is."""
         if f not in self._gauged:
             value = float(self.typical.value(f)[0])
             self._gauged[f] = 0.0 if math.isnan(value) else value
         return self._gauged[f]
 
-    def split(self, point: Sequence[Frac]) -> list[Piece]:
+    def split(self, point: Sequence[Frac], structure: Infection | None = None) -> list[Piece]:
+        values = dict(enumerate(point))
         try:
-            return self.structure.split(lambda f: self.ring.substitute(f, dict(enumerate(point))) if f else ZERO)
+            return (structure or self.structure).split(lambda f: self.ring.substitute(f, values) if f else ZERO)
         except ZeroDivisionError:
             raise UndecidedError(
                 Reason.SINGULAR, "the equations are not differentiable at the disease-free state"

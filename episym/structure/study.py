@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from contextlib import suppress
+from copy import copy
+from typing import Any
+
 import sympy as sp
 
 from episym.algebra import budget as limits
 from episym.algebra.fraction import Frac, total
-from episym.errors import BudgetError, UndecidedError
+from episym.errors import BudgetError, CertificateError, UndecidedError
 from episym.kernel.region import Region
+from episym.kernel.statement import Problem
 from episym.kernel.steps import Proof
 from episym.kernel.threshold import Threshold
 from episym.model.arguments import DEFAULT_BUDGET
 from episym.model.model import Model
 from episym.model.text import to_text
-from episym.prover.decision import Seeker
+from episym.prover.decision import Seeker, Workshop
 from episym.prover.signs.search import Prover
 from episym.status import Reason
 from episym.structure import disease_free
 from episym.structure.exact_model import ExactModel, fresh_labels, reading
+from episym.structure.infection import Infection
 
 _REACH = 90  # states, within the default budget
 
@@ -48,12 +55,48 @@ class Study(ExactModel):
     def threshold(self) -> Threshold:
         return self.workshop.derivation(self.region)[0]
 
+    def with_structure(self, structure: Infection) -> Study:
+        """The same model with another reading of its flows, or another split, and with derivations of its own."""
+        other = copy(self)
+        other.structure = structure
+        other.workshop = Workshop(self.system, other._derive)
+        return other
+
+    def infected_in(self, claim: Mapping[str, Any]) -> list[int]:
+        """The infected states once the claim's values, and the equations among its hypotheses, apply."""
+        given = [text for text in claim.get("given", ()) if "==" in text and "R0" not in text]
+        if not given and not claim.get("values"):
+            return self.infected
+        stated = {"kind": "r0", "given": given, **{key: claim[key] for key in ("values", "variables") if key in claim}}
+        region = Problem(self.system, stated, lambda region: self.workshop.derivation(region)[0]).parameters
+        with reading():
+            if self.structure.under(region).infected == self.infected:
+                return self.infected
+        with suppress(UndecidedError):
+            return self.workshop.derivation(region)[0].infected
+        return self.structure.under(region).infected or self.infected
+
     def _derive(self, region: Region) -> tuple[Threshold, list[Proof | None]]:
-        if not self.infected:
+        """The hypotheses apply first. If they leave no infection that the checker accepts, R0 is that of the model."""
+        with reading():
+            narrowed = self.structure.under(region)
+            same = narrowed.infected == self.infected
+        if narrowed.infected and not same:
+            other = self.with_structure(narrowed)
+            other.system = copy(self.system)
+            vars(other.system).pop("jacobian", None)
+            other.system.field = narrowed.field
+            with suppress(CertificateError):
+                return self._threshold(region, other, narrowed)
+        return self._threshold(region, self, narrowed if same else self.structure)
+
+    def _threshold(self, region: Region, reduced: Study, structure: Infection) -> tuple[Threshold, list[Proof | None]]:
+        infected = structure.infected
+        if not infected:
             raise UndecidedError(
                 Reason.NO_INFECTED, "the model has no infected state. If it should, list them in `infected`"
             )
-        choice = disease_free.choose(self, region)
+        choice = disease_free.choose(reduced, region)
         if choice.chosen is None and not choice.complete:
             raise UndecidedError(
                 Reason.UNSOLVED, "the disease-free state has no closed form. Give it in [disease_free]"
@@ -63,12 +106,12 @@ class Study(ExactModel):
                 Reason.NO_DISEASE_FREE, "there is no disease-free equilibrium with a living population"
             )
         point = [*map(self._with_roots_named, choice.chosen)]
-        states, encode, pieces = self.system.states, self.workshop.codec.encode, self.split(point)
+        states, encode, pieces = self.system.states, self.workshop.codec.encode, self.split(point, structure)
         choices = {
-            "infected": [states[i] for i in self.infected],
+            "infected": [states[i] for i in infected],
             "disease_free": dict(zip(states, map(encode, point), strict=True)),
             "new_infections": {
-                states[i]: encode(total(p.value for p in pieces if p.state == i and p.new)) for i in self.infected
+                states[i]: encode(total(p.value for p in pieces if p.state == i and p.new)) for i in infected
             },
         }
         seeker = Seeker(Prover(self.workshop.codec), 3)

@@ -79,17 +79,20 @@ def find_next_generation(study: Study, assumed: tuple[Relation, ...], *, lazy: b
 
 
 def _checks(study: Study) -> dict[str, str]:
-    """A3 holds by construction, and the checker's `Threshold` establishes A4."""
+    """A3 holds by definition, since only the infected states are given new infections."""
     system, threshold = study.system, study.threshold
     new = dict(zip(threshold.infected, threshold.new, strict=True))
     on_faces = (study.ring.substitute(f - new.get(i, ZERO), {i: ZERO}) for i, f in enumerate(system.field))
     signs = {"A1": _nonnegative(study, threshold.new), "A2": _nonnegative(study, on_faces)}
+    none = dict.fromkeys(threshold.infected, ZERO)
+    arising = (study.ring.substitute(f, none) for i, term in new.items() for f in (term, system.field[i]))
+    fourth = "proved" if all(map(study.ring.is_zero, arising)) else "undecided"
     with budget.limit(budget.remaining() / 3):
         if is_marginal(study):
             last = "marginal"
         else:
             last = decide(study, local_stability_claim(beyond_threshold(study, "<"), marginal=False)).verdict
-    return {**signs, "A3": "proved", "A4": "proved", "A5": last}
+    return {**signs, "A3": "proved", "A4": fourth, "A5": last}
 
 
 def _nonnegative(study: Study, fractions: Iterable[Frac]) -> str:

@@ -4,9 +4,10 @@ The hypotheses of van den Driessche and Watmough (2002) on F and V are checked i
 only, so the result is never called proved.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import sympy as sp
@@ -22,7 +23,7 @@ from episym.numerics.autodiff import Slopes
 from episym.numerics.codegen import Array
 from episym.numerics.newton import newton, own_sizes
 from episym.status import Reason, Status
-from episym.structure.infected_states_large import TermPattern
+from episym.structure.infected_states_large import LargeInfection
 from episym.structure.study import Study
 
 _SECONDS = 10.0  # a separate allowance, since the budget is spent by now. A model of 500 states needs about one
@@ -80,7 +81,7 @@ def _stable_hosts(field: _Field, hosts: list[int], start: Array) -> Array | None
     return x if stable and x.max() > 1e-12 else None
 
 
-def _on_continuum(field: _Field, hosts: list[int], susceptible: set[int], x: Array, free: Array) -> Array:
+def _on_continuum(field: _Field, hosts: list[int], susceptible: frozenset[int], x: Array, free: Array) -> Array:
     """The member of x + span(free) with the initial state's conserved totals and, failing those, its coordinates."""
     start, rng = field.numbers({**field.model.initial}), np.random.default_rng(0)
     samples = [np.c_[field.linearised(rng.uniform(1, 2, field.size), field.model.field)] for _ in range(3)]
@@ -99,7 +100,7 @@ def _on_continuum(field: _Field, hosts: list[int], susceptible: set[int], x: Arr
     return x
 
 
-def _disease_free(field: _Field, sketch: TermPattern, infected: list[int]) -> Array:
+def _disease_free(field: _Field, sketch: Callable[[], LargeInfection], infected: list[int]) -> Array:
     model, hosts = field.model, sorted(set(range(field.size)).difference(infected))
     if model.disease_free is not None:
         if (declared := field.numbers({**model.disease_free})) is None:
@@ -117,7 +118,7 @@ def _disease_free(field: _Field, sketch: TermPattern, infected: list[int]) -> Ar
         if null.size:
             free = np.zeros((field.size, null.shape[1]))
             free[hosts] = null
-            x = _on_continuum(field, hosts, sketch.susceptible(set(infected)), x, free)
+            x = _on_continuum(field, hosts, sketch().susceptible(set(infected)), x, free)
         if x.max() < 1e-12:
             raise UndecidedError(
                 Reason.NO_DISEASE_FREE, "there is no disease-free equilibrium with a living population"
@@ -129,12 +130,12 @@ def _disease_free(field: _Field, sketch: TermPattern, infected: list[int]) -> Ar
     return found[0]
 
 
-def _check_point(field: _Field, sketch: TermPattern, infected: list[int], x: Array) -> None:
+def _check_point(field: _Field, infected: list[int], x: Array) -> None:
     at, inside, largest = field.at(x), set(infected), np.abs(x).max()
-    for i, row in enumerate(sketch.rows):
-        jets = [at(term) for term in row]
+    for i, rate in enumerate(field.model.field):
+        jets = [at(term) for term in sp.Add.make_args(rate)]
         size = sum(abs(value) + 1e-4 * largest * sum(map(abs, slopes.values())) for value, slopes in jets)
-        if i in inside and any(value for value, _ in jets):
+        if i in inside and abs(sum(value for value, _ in jets)) > _ROUNDING * sum(abs(value) for value, _ in jets):
             raise UndecidedError(
                 Reason.IMPORTED, "infection arises where there is none, so there is no disease-free state"
             )
@@ -161,7 +162,7 @@ def _radius(F: Array, V: Array) -> float:
 
 def _value(model: Model, study: Study | None) -> tuple[float, list[int]]:
     """R0 and the infected states. The exact analysis supplies the split and the point if it finds them quickly."""
-    field, sketch = _Field(model), TermPattern(model)
+    field, sketch = _Field(model), cache(partial(LargeInfection, model))
     infected = new = x = None
     if study is not None:
         with suppress(BudgetError), budget.limit(budget.share(0.05)):
@@ -169,18 +170,19 @@ def _value(model: Model, study: Study | None) -> tuple[float, list[int]]:
             pieces = study.split([ZERO if i in infected else state for i, state in enumerate(study.system.x)])
             new = [[model.expand(p.expr) for p in pieces if p.state == i and p.new] for i in infected]
             x = field.numbers({**(find_disease_free(study).chosen or {})})
-    infected = sketch.infected() if infected is None else infected
+    infected = sketch().infected() if infected is None else infected
     if not infected:
         raise UndecidedError(
             Reason.NO_INFECTED, "the model has no infected state. If it should, list them in `infected`"
         )
     x = _disease_free(field, sketch, infected) if x is None else x
-    _check_point(field, sketch, infected, x)
+    _check_point(field, infected, x)
     x = np.maximum(x, 0)
-    new = sketch.new_infections(infected, field.at(x)) if new is None else new
-    rest = ([*sketch.rows[i], *(-term for term in terms)] for i, terms in zip(infected, new, strict=True))
-    F, moves = (field.linearised(x, [sp.Add(*terms) for terms in part])[1] for part in (new, rest))
-    if np.delete(np.r_[F, moves], infected, axis=1).any():
+    new = sketch().new_infections(infected) if new is None else new
+    F = field.linearised(x, [sp.Add(*terms) for terms in new])[1]
+    moves = field.linearised(x, [model.field[i] for i in infected])[1] - F
+    moves[np.abs(moves) <= 1e-14 * np.abs(F)] = 0  # what rounding leaves of a new infection
+    if np.abs(np.delete(np.r_[F, moves], infected, axis=1)).max(initial=0) > _ROUNDING * np.abs(moves).max():
         raise UndecidedError(Reason.IMPORTED, "infection arises where there is none, so there is no disease-free state")
     return _radius(F[:, infected], -moves[:, infected]), infected
 

@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from episym.algebra import balls, budget
+from episym.algebra import balls, budget, matrices
 from episym.algebra.fraction import Frac
+from episym.claims.splits import characteristic
 from episym.kernel.statement import last_digit
 from episym.kernel.steps import Sign
 from episym.model.text import to_text
 from episym.prover.verdict import Discrepancy
 from episym.structure.context import relation
+from episym.structure.study import Study
 from episym.theorems.explain.corrections import Corrector, size
 from episym.theorems.explain.edits import Editor
 from episym.theorems.explain.failed_claim import R0, FailedClaim, agree, optional
@@ -133,6 +135,8 @@ class _Diagnosis:
             return "r0-root"
         if ((value - 1) * (true - 1) < 0).any():
             return None
+        if self._counts_a_transfer(stated):
+            return "r0-transfer"
 
         def rootless(f: Frac, written: str) -> str:
             """With a conjugate g < 1, f is on the same side of 1 as 1 + (f - 1)(1 - g), which has no square root."""
@@ -147,6 +151,18 @@ class _Diagnosis:
         ours, theirs = rootless(stated, text), rootless(truth, r0)
         same = all(holds(f"{ours} {op} 1", f"{theirs} {op} 1") for op in ("==", ">", "<"))
         return "r0-same-threshold" if same else None
+
+    def _counts_a_transfer(self, stated: Frac) -> bool:
+        """Whether the value is an eigenvalue of F V^-1 once the transfers into one state, or all of them, are in F."""
+        failed, place = self.failed, self.corrector.place
+        transfers = failed.context.structure.transfers if isinstance(failed.context, Study) else []
+        by_state = ([t for t in transfers if t[0] == i] for i in sorted({i for i, _ in transfers}))
+        for moved in (*([t] for t in transfers), *(some for some in (*by_state, transfers) if len(some) > 1)):
+            with optional(0.2):
+                matrix = matrices.apply(place, characteristic(failed.problem, moved, self.ring.unfold(stated)))
+                if stated and self.ring.is_zero(matrices.determinant(matrix)):
+                    return True
+        return False
 
     def sides(self) -> Iterator[Discrepancy]:
         """An equality in `holds`. The side in doubt is a rounded figure, or else the right one unless it is a name."""

@@ -8,6 +8,7 @@ from episym.algebra import budget
 from episym.analysis.bifurcations.sotomayor import corrected
 from episym.claims.decide import settle
 from episym.claims.inquiry import Inquiry
+from episym.claims.splits import under_other_splits
 from episym.prover.verdict import Verdict
 from episym.status import Status
 from episym.structure.context import Context
@@ -19,7 +20,9 @@ SHARE = 0.2  # of the budget, at most
 
 
 def decide_and_explain(context: Context, claim: Mapping[str, Any]) -> Verdict:
-    return explained(settle(context, claim))
+    inquiry = settle(context, claim)
+    other = under_other_splits(inquiry)
+    return explained(inquiry) if other is None else other
 
 
 def explained(inquiry: Inquiry) -> Verdict:

@@ -57,12 +57,12 @@ def test_a_threshold_that_only_looks_the_same_is_not_called_so():
     assert not found(SIR, kind="r0", value="-sqrt(b/(g + mu))").cause.startswith("r0")
 
 
-def test_another_split_has_the_same_threshold():
+def test_another_split_than_the_declared_one_has_the_same_threshold():
     shedding = {"S": "mu - b*S*I - k*S*W - mu*S", "I": "b*S*I + k*S*W - g*I", "W": "m*I - n*W"}
     vertical = {"S": "mu - b*S*I - mu*S - k*mu*I", "I": "b*S*I + k*mu*I - (g + mu)*I"}
     for model, value in (
-        (episym.Model(shedding), "(b/g + sqrt((b/g)^2 + 4*k*m/(n*g)))/2"),
-        (episym.Model(vertical, assume=["k < 1"]), "b/(g + mu - k*mu)"),
+        (episym.Model(shedding, new_infections={"I": "b*S*I + k*S*W"}), "(b/g + sqrt((b/g)^2 + 4*k*m/(n*g)))/2"),
+        (episym.Model(vertical, assume=["k < 1"], new_infections={"I": "b*S*I + k*mu*I"}), "b/(g + mu - k*mu)"),
     ):
         assert found(model, kind="r0", value=value).cause == "r0-same-threshold"
 

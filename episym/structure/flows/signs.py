@@ -1,0 +1,67 @@
+"""Which way a term points. A sign that the hypotheses show comes first. Failing that, its form decides: symbols are
+positive and shares are small. The checker proves the signs of F and V afterwards, so a form is never a proof.
+"""
+
+import math
+from collections.abc import Callable
+
+from episym.algebra.fraction import Monomial
+from episym.kernel.signs import ANY, NEGATIVE, NONZERO, POSITIVE
+from episym.structure.flows.expansion import Expansion
+from episym.structure.flows.monomials import Sum, leaning, roots, shares, times
+
+_SIDES = {POSITIVE: 1, NEGATIVE: -1}
+
+
+class Signs:
+    """`shown` gives the signs that a sum of terms without states can have under the hypotheses."""
+
+    def __init__(self, expansion: Expansion, shown: Callable[[Sum], int]) -> None:
+        self.expansion, self._shown = expansion, shown
+        self._factors: dict[int, int] = {}
+        self._sides: dict[Monomial, int] = {}
+
+    def _factor(self, k: int) -> int:
+        if k not in self._factors:
+            factor = self.expansion.factors[k]
+            mask = POSITIVE if factor.states else self._shown({((k, 1),): 1})
+            free = mask == ANY and factor.value.size == 1 and factor.value.slots.isdisjoint(factor.ring.atoms)
+            by_form = 0 if free else factor.lean
+            self._factors[k] = by_form if factor.states else _SIDES.get(mask & NONZERO, by_form)
+        return self._factors[k]
+
+    def side(self, monomial: Monomial) -> int:
+        if monomial not in self._sides:
+            self._sides[monomial] = math.prod(self._factor(k) or 1 for k, power in monomial if power % 2)
+        return self._sides[monomial]
+
+    def wavers(self, monomial: Monomial) -> bool:
+        """Whether it has a factor of either sign, such as a cosine."""
+        return any(power % 2 and not self._factor(k) for k, power in monomial)
+
+    def shown(self, terms: Sum) -> int:
+        """The sign that the hypotheses show for terms of one shape, or 0."""
+        if not terms:
+            return 0
+        shape = self.expansion.shape(next(iter(terms)))
+        mask = self._shown({times(monomial, shape, -1): number for monomial, number in terms.items()})
+        return _SIDES.get(mask & NONZERO, 0) * self.side(shape)
+
+    def of(self, terms: Sum) -> int:
+        """The direction of terms of one shape, or 0 if it is open."""
+        mixed = len({number * self.side(monomial) > 0 for monomial, number in terms.items()}) > 1
+        return (mixed and self.shown(terms)) or leaning(terms, self.side)
+
+    def parts(self, terms: Sum, apart: Monomial | None = None) -> list[tuple[Sum, int]]:
+        """Each share of terms of one shape, with its direction."""
+        return [(part, self.of(part)) for part in shares(terms, self.side, apart)]
+
+    def leading(self, rate: Sum) -> Sum:
+        """The gains of a rate, without the terms that only correct them."""
+        shapes = set(roots({*map(self.expansion.shape, rate)})) if len({*map(self.expansion.shape, rate)}) > 1 else None
+        lowest = rate if shapes is None else {m: c for m, c in rate.items() if self.expansion.shape(m) in shapes}
+        return self.having(lowest, 1) or lowest
+
+    def having(self, terms: Sum, side: int) -> Sum:
+        """The terms that have this sign."""
+        return {m: number for m, number in terms.items() if number * self.side(m) * side > 0}
