@@ -178,8 +178,12 @@ def _value(model: Model, study: Study | None) -> tuple[float, list[int]]:
     x = _disease_free(field, sketch, infected) if x is None else x
     _check_point(field, infected, x)
     x = np.maximum(x, 0)
-    new = sketch().new_infections(infected) if new is None else new
-    F = field.linearised(x, [sp.Add(*terms) for terms in new])[1]
+    if new is None and model.new_infections:
+        new = [[model.expand(model.new_infections.get(model.states[i], sp.S.Zero))] for i in infected]
+    if new is None:
+        F = sketch().new_infections(infected, field.at(x))
+    else:
+        F = field.linearised(x, [sp.Add(*terms) for terms in new])[1]
     moves = field.linearised(x, [model.field[i] for i in infected])[1] - F
     moves[np.abs(moves) <= 1e-14 * np.abs(F)] = 0  # what rounding leaves of a new infection
     if np.abs(np.delete(np.r_[F, moves], infected, axis=1)).max(initial=0) > _ROUNDING * np.abs(moves).max():

@@ -67,8 +67,10 @@ class Expansion:
         self._interned: dict[tuple[Ring, Frac], int] = {}
         self._values: dict[Ring, dict[int, Frac]] = defaultdict(dict)  # of the factors, in each equation's ring
         self._shapes: dict[Monomial, Monomial] = {}
+        self._needs: dict[Monomial, Needs] = {}
         self.factors: dict[int, Factor] = {}
         self.moving: set[int] = set(range(self.size))  # the factors that depend on the states
+        self.denominators: dict[int, Sum] = {}  # the terms of each polynomial that divides
         given = list(equations)
         first = [self._row(ring, f, ()) for ring, f in given]
         known = {m for row, plain in first if plain for m in row}
@@ -94,7 +96,9 @@ class Expansion:
         return shape[0][0] if len(shape) == 1 and shape[0][1] == 1 and shape[0][0] < self.size else None
 
     def needs(self, monomial: Monomial) -> Needs:
-        return frozenset().union(*(self.factors[k].needs for k, power in self.shape(monomial) if power > 0))
+        if (shape := self.shape(monomial)) not in self._needs:
+            self._needs[shape] = frozenset().union(*(self.factors[k].needs for k, power in shape if power > 0))
+        return self._needs[shape]
 
     def carriers(self, terms: Iterable[Monomial]) -> States:
         """The states that some term needs."""
@@ -179,6 +183,7 @@ class Expansion:
         top = self._terms(ring, f.top * scale)
         bottom = {self._intern(ring, p): (p, power) for p, power in below}
         polys = {k: self._terms(ring, p) for k, (p, _) in bottom.items() if p.size > 1}
+        self.denominators |= polys
         powers = tuple(sorted((k, power) for k, (_, power) in bottom.items()))
         single = tuple(pair for pair in powers if pair[0] not in polys)
         if not any(map(self.shape, (*top, powers))):

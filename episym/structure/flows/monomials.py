@@ -73,6 +73,8 @@ def shares(terms: Sum, side: Side, apart: Monomial | None = None) -> list[Sum]:
 
     The monomial `apart` is always a part by itself.
     """
+    if len(terms) == 1:
+        return [dict(terms)]
     part_of = {monomial: [monomial] for monomial in terms}
     gains = [m for m in terms if m != apart and terms[m] * side(m) > 0]
     losses = [m for m in terms if m != apart and terms[m] * side(m) < 0]

@@ -49,8 +49,10 @@ class Signs:
 
     def of(self, terms: Sum) -> int:
         """The direction of terms of one shape, or 0 if it is open."""
-        mixed = len({number * self.side(monomial) > 0 for monomial, number in terms.items()}) > 1
-        return (mixed and self.shown(terms)) or leaning(terms, self.side)
+        sides = {(number > 0) == (self.side(monomial) > 0) for monomial, number in terms.items()}
+        if len(sides) == 1:
+            return 1 if sides.pop() else -1
+        return self.shown(terms) or leaning(terms, self.side)
 
     def parts(self, terms: Sum, apart: Monomial | None = None) -> list[tuple[Sum, int]]:
         """Each share of terms of one shape, with its direction."""
