@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from episym.algebra import budget, matrices
+from episym.algebra.fraction import Monomial
 from episym.errors import UndecidedError
 from episym.status import Reason
 from episym.structure.flows.expansion import States
@@ -78,6 +79,8 @@ class _Sorting:
         self.hosts = frozenset(range(self.expansion.size)) - infected
         self.susceptible = susceptible_states(signs, flows, infected)
         self.contacts = {flow: end for flow in flows if (end := self._infects(flow)) is not None}
+        self.driven = self._driven()
+        self.contacts = {flow: end for flow, end in self.contacts.items() if flow not in self.driven}
         self.entries = {*self.contacts.values()}
         self.recovering = {flow.source for flow in flows if flow.target in self.hosts}
         self.routes = {(flow.source, flow.target) for flow in flows}
@@ -108,6 +111,19 @@ class _Sorting:
             return flow.source if flow.target in self.expansion.carriers(flow.rate) else None
         return None
 
+    def _driven(self) -> set[Flow[Sum]]:
+        """The gains on a contact that costs only another infected state, in a model where some contact costs hosts."""
+        losers: dict[Monomial, set[int]] = defaultdict(set)
+        for flow in self.flows:
+            if flow.source is not None:
+                for monomial in flow.rate:
+                    losers[self.expansion.shape(monomial)].add(flow.source)
+        payers = {f: set[int]().union(*(losers[self.expansion.shape(m)] for m in f.rate)) for f in self.contacts}
+        if all(paying <= self.infected for paying in payers.values()):
+            return set()
+        unpaired = (flow for flow in self.contacts if flow.source is None and flow.kind != "implied")
+        return {flow for flow in unpaired if payers[flow] - {flow.target} and payers[flow] <= self.infected}
+
     def roles(self, is_assumed: Callable[[Sum], bool]) -> list[Role]:
         found = []
         for flow in self.flows:
@@ -130,7 +146,7 @@ class _Sorting:
 
     def _gain(self, flow: Flow[Sum], i: int) -> str:
         carriers = self.expansion.carriers(flow.rate)
-        if flow.source in self.infected:
+        if flow.source in self.infected or flow in self.driven:
             return "vertical" if self._is_birth(flow.rate, i) else "transfer"
         if flow.source is not None:
             if flow.source in self.susceptible:  # births that are withheld from it

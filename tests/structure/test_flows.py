@@ -128,6 +128,11 @@ KINDS = {  # the equations, the infected states and R0, derived by hand
         "E I",
         "b*A/(mu*g)",
     ),
+    "driven, with losses": (
+        f"{HOSTS} - b*S*I; E = b*S*I - (k + c*S)*E; I = (k + e*S)*E - g*I",
+        "E I",
+        "b*A*(k*mu + e*A)/(mu*g*(k*mu + c*A))",
+    ),
     "crowding": (
         "S = (a - d)*S*(1 - (S + I)/K) - b*S*I; I = b*S*I - (g + (a - d)*(S + I)/K)*I",
         "I",
@@ -210,6 +215,19 @@ def test_numbers_alone_give_r0_or_ask_for_the_split():
         assert (found.verdict, found.reason) == ("undecided", "ambiguous")
         assert "new_infections" in found.message
     assert episym.r0(model("I = 2*I*(1 - I) - I/2", new_infections={"I": "2*I*(1 - I)"})).value == 4
+
+
+def test_a_periodic_r0_is_the_same_number_however_the_term_time_is_written():
+    beta = "piecewise(b if mod(t, 10) >= 7, 0)"
+    values = {"A": 1, "mu": 1, "b": 3, "c": 1, "k": 2, "g": 1}
+    writings = (f"(c + {beta})*S*I - k*E", f"I*(c*S + {beta}*S - E) + E*(I - k)")
+    found = [
+        episym.r0(episym.Model({"S": f"A - mu*S - (c + {beta})*S*I", "E": rate, "I": "k*E - g*I"}, values=values))
+        for rate in writings
+    ]
+    assert [each.verdict for each in found] == ["numerical"] * 2
+    assert found[0].value == pytest.approx(found[1].value, rel=1e-7)
+    assert found[0].averaged == pytest.approx(1.9, rel=1e-7)
 
 
 def test_exit_rates_get_their_names_without_brackets():
