@@ -88,9 +88,16 @@ class Infection:
         other.switched = switched
         return other
 
+    @cached_property
+    def _unfolded(self) -> Region:
+        """The region with its facts also written without the names of compound rates, as the flows are."""
+        facts = [*self.region.facts.items(), *((Frac.variable(s), mask) for s, mask in self.region.signs.items())]
+        plain = [(self.ring.unfold(f), mask) for f, mask in facts if "name" in map(self.ring.kind, f.slots)]
+        return self.region.given(plain) if plain else self.region
+
     def _shown(self, terms: Sum) -> int:
         try:
-            return self.region.sign(self.region.pull(self.expansion.value(terms)))
+            return self._unfolded.sign(self.region.pull(self.expansion.value(terms)))
         except ZeroDivisionError:
             return masks.ANY
 
@@ -142,7 +149,7 @@ class Infection:
         return found
 
     def _is_assumed(self, rate: Sum) -> bool:
-        return self._general.region.shows(self.expansion.value(rate), masks.POSITIVE)
+        return self._general._unfolded.shows(self.expansion.value(rate), masks.POSITIVE)
 
     def _option(self, role: Role) -> Option:
         return Option(role.state, self.expansion.value(role.terms), role.option, role.new)

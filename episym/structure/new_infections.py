@@ -193,17 +193,27 @@ class _Sorting:
     def _loss(self, flow: Flow[Sum], i: int) -> Iterator[Role]:
         """In a loss (1 - p) b I, the part p b I may be infected births. It is taken to be if b is a death rate."""
         rest, own = negated(flow.rate), ((i, 1),)
-        if self._linear_in(rest) == i and i in self.entries and flow.target in (None, *self.susceptible):
+        if self._linear_in(rest) == i and (
+            flow.target is None or (i in self.entries and flow.target in self.susceptible)
+        ):
             for part, side in self.signs.parts(rest, own):
                 deaths = {m: part[m] for m in roots(part)} if side < 0 else part
                 inner = add(dict(part), deaths, -1)
                 births = joined(
                     p for p, way in self.signs.parts(inner) if way > 0 and not any(map(self.signs.wavers, p))
                 )
-                if births:
+                if births and (i in self.entries or self._kills_others(i, deaths)):
                     add(rest, births, -1)
                     yield Role(i, births, "vertical" if self._replaces_deaths(negated(deaths)) else "loss", "vertical")
         yield Role(i, rest, "loss")
+
+    def _kills_others(self, i: int, deaths: Sum) -> bool:
+        """Whether another state dies at the same rate."""
+        dying = (f for f in self.flows if f.target is None and f.source is not None and f.source != i)
+        rates = {
+            times(m, self.expansion.shape(m), -1) for f in dying if self._linear_in(f.rate) == f.source for m in f.rate
+        }
+        return all(times(monomial, ((i, 1),), -1) in rates for monomial in deaths)
 
     def _with_cycles_opened(self, found: list[Role]) -> list[Role]:
         """Production that comes back to its source without a contact is reproduction, so it counts as new."""

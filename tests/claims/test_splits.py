@@ -24,6 +24,7 @@ WATER = "S = m - S*(b*I + c*W) - m*S; I = S*(b*I + c*W) - g*I; W = x*I - d*W"
 VECTOR = "S = m - b*S*W - m*S; I = b*S*W - g*I; U = n - c*U*I - n*U; W = c*U*I - n*W"
 SEIR = "S = m - b*S*I - m*S; E = b*S*I - (k + m)*E; I = k*E - g*I"
 TREATED = "S = m - b*S*I - m*S; E = b*S*I - (k + m)*E + p*r*I; I = k*E - (r + m)*I; T = (1 - p)*r*I - m*T"
+EGGS = "x = a*z*(1 - x) - g*x; y = c*x*(1 - y - z) - (k + m)*y; z = k*y - (1 - p)*m*z"
 SHED = "(b/g + sqrt(b^2/g^2 + 4*c*x/(d*g)))/2"
 
 
@@ -35,6 +36,12 @@ SHED = "(b/g + sqrt(b^2/g^2 + 4*c*x/(d*g)))/2"
         (LATENT, ["p < 1", "q < 1"], "b*k/((k + m - p*m)*(g + m) - q*m*k)", {"E": "b*S*I"}),
         (LATENT, ["p < 1"], "b*k/((k + m - p*m)*(g + m) - q*m*k)", "open"),
         (LATENT, ["p < 1"], "(b + q*m)*k/((k + m - p*m)*(g + m))", {"E": "b*S*I + q*m*I"}),
+        (
+            EGGS,
+            ["p < 1"],
+            "p/2 + sqrt(p^2/4 + a*c*k/(g*m*(k + m)))",
+            {"x": "a*z*(1 - x)", "y": "c*x*(1 - y - z)", "z": "p*m*z"},
+        ),
         (WATER, [], "b/g + c*x/(d*g)", None),
         (WATER, [], SHED, {"I": "S*(b*I + c*W)", "W": "x*I"}),
     ],

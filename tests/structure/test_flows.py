@@ -142,6 +142,7 @@ KINDS = {  # the equations, the infected states and R0, derived by hand
     "escape": (f"{HOSTS} - b*S*(1 - exp(-a*I)); I = b*S*(1 - exp(-a*I)) - g*I", "I", "a*b*A/(mu*g)"),
     "seasons": (f"{HOSTS} - (b - c*cos(t))*S*I; I = (b - c*cos(t))*S*I - (g - h*sin(t))*I", "I", "b*A/(mu*g)"),
     "births": (f"{HOSTS} - b*S*I; I = b*S*I - (1 - q)*mu*I - g*I", "I", "(b*A/mu + q*mu)/(g + mu)"),
+    "net loss": (f"{HOSTS} - b*S*I; I = b*S*I + c*I - g*I - mu*I", "I", "b*A/(mu*(g + mu - c))"),
     "failed cure": (f"{HOSTS} - b*S*I; I = b*S*I - (1 - q)*g*I; R = (1 - q)*g*I - mu*R", "I", "b*A/(mu*(1 - q)*g)"),
     "travel": (
         f"{HOSTS} - b*S*I; I = b*S*I - g*I + m*(J - I); J = m*(I - J) - g*J",
@@ -155,7 +156,7 @@ KINDS = {  # the equations, the infected states and R0, derived by hand
         "b*A/(mu*g)",
     ),
 }
-ASSUME = {"seasons": ["c < b"], "crowding": ["d < a"], "implied, vaccinated": ["s < 1"]}
+ASSUME = {"net loss": ["c < g + mu"], "seasons": ["c < b"], "crowding": ["d < a"], "implied, vaccinated": ["s < 1"]}
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -194,7 +195,7 @@ def test_a_common_denominator_does_not_merge_flows():
 @pytest.mark.parametrize("name", [name for name in KINDS if KINDS[name][2] and name != "seasons"])
 def test_the_route_for_large_models_follows_the_same_rule(name):
     equations, _, formula = KINDS[name]
-    original = model(equations)
+    original = model(equations, assume=ASSUME[name] if name == "net loss" else [])
     values = {p: sp.Rational(20 - k, 23) for k, p in enumerate(sorted(original.parameters, key=str))}
     declared = rewritten(original.with_values(values), "one fraction")[0]
     found = without_formula(declared, BudgetError("size", "too large"))[0]
