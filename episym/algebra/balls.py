@@ -66,8 +66,8 @@ def _atom(atom: Atom, args: list[Ball]) -> Ball:
             return args[0].sqrt() if atom.index == 2 else args[0].root(atom.index)
         case "power" if args[0].imag.is_zero() and args[0].real > 0:
             return (args[1] * args[0].log()).exp()
-        case "power" if args[0].is_zero() and args[1].imag.is_zero() and args[1].real > 0:
-            return acb(0)
+        case "power" if args[0].is_zero() and args[1].imag.is_zero() and (args[1].real > 0 or args[1].is_zero()):
+            return acb(int(args[1].is_zero()))
         case "root" if not any(arg.slots for arg in atom.args):
             roots = real_roots(fmpq_poly([arg.value for arg in atom.args]))
             return acb(roots[-1 - atom.index]) if atom.index < len(roots) else acb("nan")

@@ -10,7 +10,7 @@ from flint import fmpq
 from episym.algebra import budget
 from episym.algebra.fraction import Frac, Rational
 from episym.algebra.ring import Atom, Ring
-from episym.algebra.terms import Evaluator, Term
+from episym.algebra.terms import Evaluator, Expression
 from episym.errors import UndecidedError
 from episym.status import Reason
 
@@ -22,8 +22,12 @@ _OPERATIONS = {function: kind for kind, function in _FUNCTIONS.items()} | {
     **{sp.And: "all", sp.Or: "any"},
 }
 _CONSTANTS = {
-    **{sp.pi: Term("pi"), sp.I: Term("imaginary"), sp.E: Term("exp", (Term("number", data=fmpq(1)),))},
-    **{sp.true: Term("true"), sp.false: Term("any")},
+    **{
+        sp.pi: Expression("pi"),
+        sp.I: Expression("imaginary"),
+        sp.E: Expression("exp", (Expression("number", data=fmpq(1)),)),
+    },
+    **{sp.true: Expression("true"), sp.false: Expression("any")},
 }
 
 
@@ -32,29 +36,31 @@ def to_frac(ring: Ring, expr: sp.Expr, *, known: Mapping[str, Frac] | None = Non
     return Evaluator(ring, known or {}, plain=True)(to_term(expr))
 
 
-def to_term(expr: sp.Expr) -> Term:
+def to_term(expr: sp.Expr) -> Expression:
     @cache
-    def convert(e: sp.Basic) -> Term:
+    def convert(e: sp.Basic) -> Expression:
         if e.is_Rational:
-            return Term("number", data=fmpq(e.p, e.q))
+            return Expression("number", data=fmpq(e.p, e.q))
         if e.is_Symbol:
-            return Term("name", data=e.name)
+            return Expression("name", data=e.name)
         if e.func in _OPERATIONS:
-            return Term(_OPERATIONS[e.func], tuple(map(convert, e.args)))
+            return Expression(_OPERATIONS[e.func], tuple(map(convert, e.args)))
         if e in _CONSTANTS:
             return _CONSTANTS[e]
         if e is sp.zoo or e is sp.nan:
             raise ZeroDivisionError("a denominator vanishes")
         if isinstance(e, sp.Derivative):
-            return reduce(lambda term, variable: Term("diff", (term,), variable.name), e.variables, convert(e.expr))
+            return reduce(
+                lambda term, variable: Expression("diff", (term,), variable.name), e.variables, convert(e.expr)
+            )
         if isinstance(e, sp.Piecewise):
-            return Term("piecewise", tuple(convert(part) for case in e.args for part in case.args))
+            return Expression("piecewise", tuple(convert(part) for case in e.args for part in case.args))
         if isinstance(e, sp.ITE | sp.Not):
             return convert(e.to_nnf())
         if e.is_Relational:
-            return Term("compare", (convert(e.lhs), convert(e.rhs)), e.rel_op)
+            return Expression("compare", (convert(e.lhs), convert(e.rhs)), e.rel_op)
         if hasattr(e, "base_name"):
-            return Term("call", tuple(map(convert, e.args)), (e.base_name, e.order))
+            return Expression("call", tuple(map(convert, e.args)), (e.base_name, e.order))
         raise UndecidedError(Reason.UNSUPPORTED, f"{e.func.__name__} is not supported in exact arithmetic")
 
     return convert(expr)
@@ -128,6 +134,9 @@ class Printer:
         if atom.label and atom.kind != "function" and (self.names or atom.kind != "name"):
             return sp.Symbol(atom.label)
         args = [self(arg) for arg in atom.args]
+        if _is_costly(atom):
+            exponent = sp.Rational(1, atom.index) if atom.kind == "radical" else args[-1]
+            return sp.exp(*args, evaluate=False) if atom.kind == "exp" else sp.Pow(args[0], exponent, evaluate=False)
         match atom.kind:
             case "name":
                 return args[0]
@@ -146,9 +155,17 @@ class Printer:
             case "function":
                 return self.function(atom.label, atom.index)(*args)
             case "root":
-                poly = sp.Poly(args[::-1], sp.Symbol("x"))
+                poly = sp.Poly(args[::-1], sp.Symbol("x")).sqf_part()
                 return sp.rootof(poly, poly.count_roots() - 1 - atom.index, radicals=poly.degree() == 2)
         return _FUNCTIONS[atom.kind](*args)
+
+
+def _is_costly(atom: Atom) -> bool:
+    """Whether SymPy might take very long to work out a power, or to factor what is under a root."""
+    if atom.kind not in ("exp", "power", "radical"):
+        return False
+    numbers = atom.args[-1].num.coeffs()
+    return any(c.height_bits() > 1000 if atom.kind == "radical" else abs(c) > 1000 for c in numbers)
 
 
 def _reads_better_negated(poly: Frac) -> bool:

@@ -24,7 +24,7 @@ class Atom:
 
     The kinds are exp, log, sin, cos, tanh, floor, pi, max, step (1 where its argument is positive, else 0),
     radical (the principal root of degree `index`), root (the real root of the polynomial with coefficients
-    `args` that has `index` larger ones), power (of a nonnegative base, and zero at zero for a positive exponent),
+    `args` that has `index` larger ones), power (of a nonnegative base: 0^p is 0 for p > 0, and 0^0 is 1),
     name (a compound rate) and function (an unspecified one, differentiated `index` times).
     """
 
@@ -165,11 +165,15 @@ class Ring:
     def _is_positive(self, f: Frac) -> bool:
         return bool(f) and f.slots <= self.positive and min(*f.num.coeffs(), *f.den.coeffs()) > 0
 
+    def at_least(self, f: Frac, least: int) -> Frac:
+        """One where f >= least, and zero elsewhere: a single atom, which is evidently nonnegative."""
+        return self._power(ZERO, self.apply("max", [least - f, ZERO]))
+
     def _power(self, base: Frac, exponent: Frac) -> Frac:
         if not base and (self._is_positive(exponent) or not exponent.slots):
-            if not self._is_positive(exponent):
+            if exponent and not self._is_positive(exponent):
                 raise ZeroDivisionError("zero has no such power")
-            return ZERO
+            return ZERO if exponent else ONE
         if not exponent.slots and exponent.value.q <= MAX_RADICAL and abs(exponent.value.p) <= 64:
             root = base if exponent.value.q == 1 else self.apply("radical", [base], int(exponent.value.q))
             return root ** int(exponent.value.p)
@@ -267,7 +271,7 @@ class Ring:
         reduced = self.reduce(f.top).top
         if not reduced or not (reduced := self.reduce(self.unfold(reduced)).top):
             return True
-        # An identity between powers of a positive base holds at a zero base too, where exponents are positive.
+        # An identity between powers of a positive base holds at a zero base too, where no exponent is negative.
         if (opened := self.with_logarithms(reduced)) is not reduced:
             return self.is_zero(opened)
         if 0 < len(steps := [s for s in self.within(reduced) if self.kind(s) == "step"]) <= _MOST_SWITCHES:

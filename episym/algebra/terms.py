@@ -20,12 +20,11 @@ from episym.errors import BudgetError
 from episym.status import Reason
 
 _MOST_EXPONENT, _MOST_BITS = 10_000, 14_000
-_PARTIAL = ("power", "log", "mod", "name")  # a name may stand for any of the others
 _COSINES = {fmpq(1, 6): fmpq(3, 4), fmpq(1, 4): fmpq(1, 2), fmpq(1, 3): fmpq(1, 4)}  # squared, at these multiples of pi
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class Expression:
     """An operation on terms. Equal terms need not be the same object, and are not compared.
 
     | `op`                                                  | `args`                            | `data`           |
@@ -41,10 +40,11 @@ class Term:
     """
 
     op: str
-    args: tuple[Term, ...] = ()
+    args: tuple[Expression, ...] = ()
     data: Any = None
+    text: str = ""  # of a number that was written
 
-    def walk(self) -> Iterator[Term]:
+    def walk(self) -> Iterator[Expression]:
         pending, seen = [self], {self}
         while pending:
             yield (term := pending.pop())
@@ -76,23 +76,23 @@ class Evaluator:
 
     ring: Ring
     known: Mapping[str, Frac] = field(default_factory=dict)  # the values of some names
-    definitions: Mapping[str, Term] = field(default_factory=dict)
+    definitions: Mapping[str, Expression] = field(default_factory=dict)
     fold: bool = False  # whether named sums stay hidden
     positive: frozenset[int] = frozenset()  # variables that need no guard. That is then among the `unguarded` signs
     plain: bool = False  # no guards, every symbolic power as exp(p log x), and arguments in their written order
     derive: Callable[[Frac, str], Frac] | None = None  # what diff means, if not a partial derivative
     shared: dict[tuple[str, bool], tuple[Frac, Domain]] = field(default_factory=dict)  # definitions already evaluated
     domain: Domain = field(default_factory=Domain)
-    _done: dict[tuple[Term, Frac], Frac] = field(default_factory=dict)
+    _done: dict[tuple[Expression, Frac], Frac] = field(default_factory=dict)
 
-    def __call__(self, term: Term, taken: Frac = ONE) -> Frac:
+    def __call__(self, term: Expression, taken: Frac = ONE) -> Frac:
         """The value of `term`, which matters only where the indicator `taken` is one."""
         if (term, taken) not in self._done:
             budget.check(20 if term.args else 5)
             self._done[term, taken] = self._evaluate(term, taken)
         return self._done[term, taken]
 
-    def _evaluate(self, term: Term, taken: Frac) -> Frac:
+    def _evaluate(self, term: Expression, taken: Frac) -> Frac:
         ring = self.ring
         match term.op:
             case "number":
@@ -119,7 +119,7 @@ class Evaluator:
             case "sum":
                 return ring.named(total(args)) if self.fold else total(args)
             case "product":
-                return product(args)
+                return self._merged(product(args))
             case "power":
                 value = self._power(args[0], args[1], taken)
                 return value.substitute(ring.roots) if self.fold and value.slots & ring.roots.keys() else value
@@ -159,18 +159,20 @@ class Evaluator:
         self.domain.include(domain)
         return value
 
-    def _piecewise(self, args: tuple[Term, ...], taken: Frac) -> Frac:
+    def _piecewise(self, args: tuple[Expression, ...], taken: Frac) -> Frac:
         result, left = ZERO, ONE  # `left` is one where no earlier case is taken
         for value, condition in zip(args[::2], args[1::2], strict=True):
             if left and (here := left * self(condition, taken * left)):
                 result, left = result + here * self(value, taken * here), left - here
         return result
 
-    def _joined(self, term: Term, taken: Frac) -> Frac:
+    def _joined(self, term: Expression, taken: Frac) -> Frac:
         """In "x > 0 and 1/x < 2", the second condition matters only where the first holds."""
 
-        def is_partial(part: Term) -> bool:
-            return any(t.op in _PARTIAL and (t.op != "name" or t.data in self.definitions) for t in part.walk())
+        def is_partial(part: Expression) -> bool:
+            powers = [t.args[1].data if t.args[1].op == "number" else fmpq(-1) for t in part.walk() if t.op == "power"]
+            others = (t.op in ("log", "mod") or (t.op == "name" and t.data in self.definitions) for t in part.walk())
+            return any(others) or any(p < 0 or p.q != 1 for p in powers)
 
         undecided = ONE
         for part in sorted(term.args, key=is_partial):
@@ -178,6 +180,14 @@ class Evaluator:
                 holds = self(part, taken * undecided)
                 undecided *= holds if term.op == "all" else 1 - holds
         return undecided if term.op == "all" else 1 - undecided
+
+    def _merged(self, f: Frac) -> Frac:
+        """x x^m as x^(m + 1), whose smoothness at zero can be read off."""
+        for slot in (slot for slot in sorted(f.slots) if self.ring.kind(slot) == "power"):
+            base, exponent = self.ring.atoms[slot].args
+            if base.size == 1 and base.slots and (rest := f / (base * Frac.variable(slot))).bottom == f.bottom:
+                return self._merged(rest * self.ring.apply("power", [base, exponent + 1]))
+        return f
 
     def _part(self, value: Frac) -> Frac:
         self.domain.parts[value] = None
@@ -212,7 +222,7 @@ class Evaluator:
                 self.domain.unguarded[base, ">"] = None
                 return self._part(ring.apply("exp", [exponent * ring.apply("log", [base])]))
             base = self._guarded(base, ">", taken)  # for some exponents, the power of any other base is defined too
-            self.domain.unguarded |= {(base, ">="): None, (base + ring.apply("max", [exponent, ZERO]), ">"): None}
+            self.domain.unguarded |= {(base, ">="): None, (base + ring.at_least(exponent, 0), ">"): None}
             return self._part(ring.apply("power", [base, exponent]))
         times, degree = int(exponent.value.p), int(exponent.value.q)
         bits = max(c.height_bits() for c in (*base.num.coeffs(), *base.den.coeffs())) - 1

@@ -15,7 +15,7 @@ from episym.algebra.fraction import Frac
 from episym.errors import BudgetError, UndecidedError
 from episym.kernel.region import Fact, Region
 from episym.kernel.rounded import Spectrum
-from episym.kernel.signs import NEGATIVE, NONZERO, OPERATORS, POSITIVE
+from episym.kernel.signs import NEGATIVE, NONZERO, OPERATORS, POSITIVE, ZERO
 from episym.kernel.spectra import Stable, Unstable, blocks_of, conditions
 from episym.kernel.stated import Origin
 from episym.kernel.statement import Problem
@@ -39,7 +39,11 @@ def present(context: Context, claim: Mapping[str, Any], outcome: Ruling) -> Verd
     with budget.apart(10):
         if problem is not None:
             domain = problem.statement.unspoken([Origin.DOMAIN])
-            needed = [*problem.facts(Origin.EXISTENCE), *(fact for fact in domain if fact[1] != NONZERO)]
+            needed = [
+                *problem.facts(Origin.EXISTENCE),
+                *_chosen_level(problem),
+                *(fact for fact in domain if fact[1] != NONZERO),
+            ]
             given += tuple(relation(context, fact) for fact in needed)
             nonzero = tuple(map(context.expr, _may_vanish(context, problem, domain)))
             verdict = replace(verdict, given=given, nonzero=nonzero)
@@ -79,6 +83,16 @@ def unfinished(verdict: Verdict) -> Verdict:
 def undecided(claim: Mapping[str, Any], error: UndecidedError) -> Verdict:
     """The verdict on a claim that could not even be stated."""
     return Verdict(claim["id"], claim["kind"], Status.UNDECIDED, claim, **why(error))
+
+
+def _chosen_level(problem: Problem) -> list[Fact]:
+    """The totals of the disease-free state, where these were chosen and the model does not state them."""
+    system, derived = problem.system, problem.derived
+    if derived is None or derived.free or "disease_free" in system.model:
+        return []
+    assumed = Region(problem.ring).given(problem.conservation.state_space)
+    gaps = [matrices.dot(law, system.x) - matrices.dot(law, derived.point) for law in problem.laws]
+    return [(gap, ZERO) for gap in gaps if not assumed.shows(gap, ZERO)]
 
 
 def _may_vanish(context: Context, problem: Problem, domain: list[Fact]) -> list[Frac]:

@@ -65,6 +65,8 @@ def _lasts(region: Region, f: Frac, mask: int) -> bool:
     if f.slots == {slots[0]}:
         return holds_on_cells(later, f.bottom**2, POSITIVE) and holds_on_cells(later, f.top * f.bottom, mask)
     linear = [s for s in slots if ring.kind(s) in _ENDS and f.degree(s) == 1 and s not in f.bottom.slots]
-    if mask == NONZERO or not linear or len(slots) > _MOST_SWITCHES:
+    if mask == NONZERO:
+        return _lasts(region, f, POSITIVE) or _lasts(region, -f, POSITIVE)
+    if not linear or len(slots) > _MOST_SWITCHES:
         return False
     return all(_lasts(region, f.substitute({linear[0]: end}), mask) for end in _ENDS[ring.kind(linear[0])])

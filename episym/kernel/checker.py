@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -17,7 +18,6 @@ from episym.kernel.statement import Problem
 from episym.kernel.steps import Oracle, Sign, insist
 from episym.kernel.system import VERSION, System
 from episym.kernel.threshold import Threshold
-from episym.model.names import is_name
 from episym.status import Status
 
 __all__ = ["FORMAT", "VERSION", "Certified", "Rebuilt", "digest", "establish", "rebuild", "validate"]
@@ -98,11 +98,19 @@ def validate(certificate: Any) -> Certified:
         raise CertificateError(f"it is malformed ({type(error).__name__}: {error})") from error
 
 
+def _is_variable(system: System, claim: Mapping[str, Any], name: str) -> bool:
+    """Whether a name is the model's, the claim's, the time, or that of a state at another point."""
+    if name in (*system.states, *system.parameters, *claim.get("variables", ()), "t"):
+        return True
+    copy = re.fullmatch(r"(.+)_(0+|star_*|other_*)", name)
+    return bool(copy and copy[1] in system.states) and name not in (*system.defined, *system.ring.functions, "R_0")
+
+
 def rebuild(certificate: Mapping[str, Any], answering: Callable[[Codec, Sequence[Any]], Oracle] = Oracle) -> Rebuilt:
     """Pose a certificate's statement. If it needs R0, the oracle that `answering` makes meets the obligations of R0."""
     system = System(certificate["model"], certificate["names"], certificate["version"])
     for name in certificate["symbols"]:
-        insist(is_name(name), "a name is reserved")
+        insist(_is_variable(system, certificate["statement"], name), "a name is reserved")
         system.ring.slot(name)
     codec = Codec(system.ring, [parsed(AtomEntry, entry, "an atom") for entry in certificate["atoms"]])
 
@@ -128,7 +136,7 @@ def _validate(certificate: Mapping[str, Any]) -> Certified:
         for given, fact in requirements(ring, problem.formulas):
             oracle.require(Region(ring).given([given]), Sign(*fact))
         oracle.finish()
-    insist(all(map(is_name, certificate["point"])), "a name is reserved")
+    insist(all(_is_variable(system, problem.claim, name) for name in certificate["point"]), "a name is reserved")
     values = {ring.slot(name): codec.decode(text) for name, text in certificate["point"].items()}
     insist(
         not any(ring.atoms[s].label for s in ring.within(*values.values()) if s in ring.atoms), "a value has a label"

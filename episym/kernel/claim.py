@@ -51,6 +51,22 @@ class Claim:
     infected: Texts = ()
     by: Literal["attractor"] | None = None
     presume: str | None = None  # a hypothesis on the side of 1 that R0 is on, for an R0 that has no formula
+    shape: Shape = "number"  # not a key, but its kind's
+
+    @property
+    def formulas(self) -> Texts:
+        """Every text in it that spells a number."""
+        point = self.at.values() if isinstance(self.at, Mapping) else ()
+        own = (self.value,) * (self.shape == "number") + self.entries * (self.shape != "relations")
+        return tuple(
+            filter(None, (*own, *sum(self.rows, ()), self.of, *self.v, *self.w, *point, *self.values.values()))
+        )
+
+    @property
+    def relations(self) -> Texts:
+        """Every text in it that spells relations."""
+        own = (self.value,) * (self.shape == "relation") + self.entries * (self.shape == "relations")
+        return (*own, *self.given, *self.region)
 
     @property
     def says_disease_free(self) -> bool:
@@ -60,12 +76,13 @@ class Claim:
         return bool(self.infected) and all(self.at[name].strip() == "0" for name in self.infected)
 
 
-_KEYS = {key.name for key in fields(Claim)} - {*_HOLDERS.values()}
+_KEYS = {key.name for key in fields(Claim)} - {*_HOLDERS.values(), "shape"}
 
 
 def read_claim(claim: Mapping[str, Any], scope: Scope) -> Claim:
     names = {"value": _HOLDERS.get(scope.shape, "value")}
-    return parsed(Claim, {names.get(key, key): claim[key] for key in claim if key in _KEYS}, "the statement")
+    keys = {names.get(key, key): claim[key] for key in claim if key in _KEYS}
+    return parsed(Claim, {**keys, "shape": scope.shape}, "the statement")
 
 
 def side_of_one(relation: Relation) -> int:

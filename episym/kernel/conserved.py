@@ -6,8 +6,9 @@ from functools import cached_property
 from episym.algebra import matrices
 from episym.algebra.fraction import Frac
 from episym.kernel import levels
+from episym.kernel.domains import realness
 from episym.kernel.region import Fact, Region
-from episym.kernel.signs import MASKS, ZERO
+from episym.kernel.signs import MASKS, ZERO, flip
 from episym.kernel.system import System
 
 
@@ -36,6 +37,14 @@ class Conservation:
         return [fact for fact in facts if self.system.varies(fact[0])]
 
     @cached_property
+    def walls(self) -> list[Fact]:
+        """Those assumptions, with the conditions under which they are real."""
+        evaluate = self.system.evaluator(fold=True)
+        sides = [evaluate(side) for c in self.system.assumed for side in (c.left, c.right)]
+        real = realness(self.ring, *sides, *evaluate.domain.parts)
+        return [*self.state_space, *(fact for fact in real if self.system.varies(fact[0]))]
+
+    @cached_property
     def laws(self) -> list[list[Frac]]:
         """The weights of the totals that are conserved, or are held by an equality in `assume`."""
         system, laws = self.system, list[list[Frac]]()
@@ -53,7 +62,12 @@ class Conservation:
     def ties(self) -> list[list[Frac]]:
         """The gradients of the linear equalities in `assume`, if the set on which they all hold is invariant."""
         system, ring = self.system, self.ring
-        equations = [self.settle(ring.unfold(f)) for f, mask in self.state_space if mask == ZERO]
+        space = self.state_space
+        equations = [f for f, mask in space if mask == ZERO]
+        equations += [
+            f for k, (f, mask) in enumerate(space) if mask & ZERO and {(f, flip(mask)), (-f, mask)} & {*space[:k]}
+        ]
+        equations = [self.settle(ring.unfold(f)) for f in equations]
         equations = [f for f in equations if system.is_affine(f)]
         on_set = levels.solved(self.parameters, equations, system.slots)
         with suppress(ZeroDivisionError):

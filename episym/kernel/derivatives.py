@@ -4,7 +4,7 @@ Trusted: the implicit function theorem, for how an equilibrium moves with a para
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from episym.algebra import matrices
@@ -25,22 +25,53 @@ Motion = Mapping[int, Frac]  # how fast each variable changes
 
 @dataclass(frozen=True)
 class Derivative:
-    """`value` is the derivative wherever the `provisos` hold. Outside the `domain` there is none."""
+    """`value` is the derivative wherever the `provisos` hold. Outside the `domain` there is none.
+
+    The `premises` must be shown before the denominator of `value` is taken not to vanish.
+    """
 
     value: Frac
     domain: tuple[Fact, ...] = ()
     provisos: tuple[Fact, ...] = ()
+    premises: tuple[Fact, ...] = ()
 
 
 def derivative(known: Region, f: Frac, motion: Motion, *, off_kinks: bool = False) -> Derivative:
     """The derivative of `f` under a motion. With `off_kinks`, no tie in a maximum is in its domain."""
     ring, moving = known.ring, [slot for slot, rate in motion.items() if rate]
-    plain = total(ring.diff(f, slot) * motion[slot] for slot in moving)
-    jumps, ties = (tuple(kinks(ring, f, slots=moving, kinds=kinds)) for kinds in (("step", "floor"), ("max",)))
+
+    def rate(g: Frac) -> Frac:
+        return total(ring.diff(g, slot) * motion[slot] for slot in moving)
+
+    jumps, ties = (kinks(ring, f, slots=moving, kinds=kinds) for kinds in (("step", "floor"), ("max",)))
+    ties = [(gap, mask) for gap, mask in ties if not _stays_zero(known, gap, rate(gap))]
+    roots = [s for s in ring.ordered(f) if ring.kind(s) == "radical" and rate(ring.atoms[s].args[0]) and not off_kinks]
+    # Where such a root vanishes, the formula has a pole, but the function may have a derivative.
+    poles = [
+        (ring.atoms[s].args[0], NONZERO)
+        for s in roots
+        if s in rate(f).bottom.slots and not _is_nonzero(known, ring.diff(f, s))
+    ]
+    found = Derivative(rate(f), provisos=tuple(jumps), premises=tuple(poles))
     if not ties or off_kinks or _is_kinked(known, f, motion):
-        return Derivative(plain, ties, jumps)
+        return replace(found, domain=tuple(ties))
     forward, backward = _one_sided(ring, f, motion), _one_sided(ring, f, {slot: -x for slot, x in motion.items()})
-    return Derivative(forward, (), jumps) if ring.is_zero(forward + backward) else Derivative(plain, (), jumps + ties)
+    return (
+        replace(found, value=forward) if ring.is_zero(forward + backward) else replace(found, provisos=(*jumps, *ties))
+    )
+
+
+def _stays_zero(known: Region, gap: Frac, rate: Frac) -> bool:
+    """Whether a gap does not change where it is zero. The two terms of a tie then have the same derivative."""
+    ring = known.ring
+    return all(ring.kind(slot) != "step" for slot in ring.within(gap, rate)) and _is_nonzero(known, (rate / gap).bottom)
+
+
+def _is_nonzero(known: Region, f: Frac) -> bool:
+    try:
+        return known.shows(known.pull(f), NONZERO)
+    except ZeroDivisionError:
+        return False
 
 
 def _is_kinked(known: Region, f: Frac, motion: Motion) -> bool:
@@ -52,10 +83,7 @@ def _is_kinked(known: Region, f: Frac, motion: Motion) -> bool:
     if len(slots) != 1 or len(args := ring.atoms[slots[0]].args) != 2:
         return False
     parting = total(ring.diff(args[0] - args[1], slot) * rate for slot, rate in motion.items())
-    try:
-        return known.shows(known.pull(ring.diff(f, slots[0]) * parting), NONZERO)
-    except ZeroDivisionError:
-        return False
+    return _is_nonzero(known, ring.diff(f, slots[0]) * parting)
 
 
 def _one_sided(ring: Ring, f: Frac, motion: Motion) -> Frac:

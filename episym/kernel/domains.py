@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from episym.algebra import balls
 from episym.algebra.fraction import ZERO as NOUGHT
-from episym.algebra.fraction import Frac
+from episym.algebra.fraction import Frac, product
 from episym.algebra.ring import Atom, Ring
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NONNEGATIVE, NONZERO, POSITIVE
@@ -14,14 +14,13 @@ ROUGH = ("max", "step", "radical", "log", "floor", "power")
 
 
 def beyond(ring: Ring, atom: Atom, least: int) -> Fact:
-    """That the base of a power is positive, or is zero with an exponent above `least`."""
-    base, excess = atom.args[0], atom.args[1] - least
-    return base + ring.apply("max", [excess, NOUGHT]), POSITIVE
+    """That the base of a power is positive, or is zero with an exponent of at least `least`."""
+    return atom.args[0] + ring.at_least(atom.args[1], least), POSITIVE
 
 
 def _conditions(ring: Ring, atom: Atom) -> list[Fact]:
     if atom.kind == "power":
-        return [(atom.args[0], NONNEGATIVE), beyond(ring, atom, 0)]
+        return [(atom.args[0], NONNEGATIVE), beyond(ring, atom, 0)] if atom.args[0] else [(atom.args[1], NONNEGATIVE)]
     return [(atom.args[0], POSITIVE if atom.kind == "log" else NONNEGATIVE)] if atom.kind in ("log", "radical") else []
 
 
@@ -77,8 +76,14 @@ def kinks(
         else:
             gaps = [a - b for k, a in enumerate(atom.args) for b in atom.args[:k]] or list(atom.args)
             offset = Frac.variable(slot) if atom.kind == "floor" else NOUGHT
+            if atom.kind == "max" and order:  # terms that are equal for all values of `slots` make no kink
+                gaps = [_moving_part(ring, gap, slots) for gap in gaps if ring.within(gap).intersection(slots)]
             facts += [(gap - offset, NONZERO) for gap in gaps]
     return facts
+
+
+def _moving_part(ring: Ring, f: Frac, slots: Collection[int]) -> Frac:
+    return product(poly for poly, power in f.factors()[1] if power > 0 and ring.within(poly).intersection(slots))
 
 
 def _least_power(ring: Ring, slot: int, fractions: Sequence[Frac]) -> int:

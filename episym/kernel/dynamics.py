@@ -109,10 +109,13 @@ class Dynamics:
         """A quantity at the disease-free state, with constants in place of that state's free coordinates."""
         return self.starred(self.problem.apart(f))
 
-    def hypotheses(self, *, short: bool) -> Region:
-        """What is known of the parameters and of `star`. `short` leaves out equations, long facts and those on R0."""
-        problem = self.problem
-        facts = [(f, mask) for f, mask in (*problem.hypotheses, *problem.provisos)]
+    def hypotheses(self, *, short: bool, at_rest: bool = True) -> Region:
+        """What is known of the parameters and of `star`. `short` leaves out equations, long facts and those on R0.
+
+        Without `at_rest`, `star` is any point with infection.
+        """
+        problem, resting = self.problem, [(f, ZERO) for f in self.system.field]
+        facts = [fact for fact in (*problem.hypotheses, *problem.provisos) if at_rest or fact not in resting]
         if short:
             dropped = [*self.system.field, *(f for f, _ in problem.restrictions if not self.system.varies(f))]
             if derived := problem.derived:

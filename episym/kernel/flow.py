@@ -45,7 +45,9 @@ def keeps(system: System, region: Region, walls: Sequence[Fact], oracle: Oracle)
             oracle.require(inside.given([(g, ZERO)]), Sign(system.along(g), POSITIVE, ("face", g)))
     for g, _ in flat:
         face = (polyhedron if whole else inside).given([(g, ZERO)])
-        oracle.require(face, Sign(system.along(g), NONNEGATIVE, ("face", g)))
+        oracle.require(face, goal := Sign(system.along(g), NONNEGATIVE, ("face", g)))
+        if face.empty and not system.is_format1:  # other rates are undefined there, but solutions must not run into it
+            oracle.unless_evident(closed.given([(g, ZERO), (goal.f.bottom, NONZERO)]), goal)
 
 
 class Confinement(Bounds):

@@ -12,23 +12,23 @@ import sympy as sp
 
 from episym.algebra.convert import to_term
 from episym.algebra.ring import MAX_RADICAL, Ring
-from episym.algebra.terms import Evaluator, Term
+from episym.algebra.terms import Evaluator, Expression
 from episym.kernel.signs import ANY, NONNEGATIVE, NONZERO, POSITIVE
-from episym.kernel.text import Comparison
+from episym.kernel.text import WrittenRelation
 from episym.model.relation import Relation
 
 
-def rewritten(written: Term, form: sp.Expr) -> Term:
+def rewritten(written: Expression, form: sp.Expr) -> Expression:
     ring, term = Ring(), to_term(form)
     evaluate = Evaluator(ring, derive=lambda f, name: ring.apply("function", [f], 0, f"diff {name}"))
-    return Term("rewritten", (term, written)) if ring.is_zero(evaluate(term) - evaluate(written)) else written
+    return Expression("rewritten", (term, written)) if ring.is_zero(evaluate(term) - evaluate(written)) else written
 
 
-def rewritten_sides(written: Comparison, form: Relation) -> Comparison:
+def rewritten_sides(written: WrittenRelation, form: Relation) -> WrittenRelation:
     return replace(written, left=rewritten(written.left, form.lhs), right=rewritten(written.right, form.rhs))
 
 
-def premises(expr: sp.Expr, definitions: Mapping[str, sp.Expr], *, case: bool = False) -> list[tuple[Term, int]]:
+def premises(expr: sp.Expr, definitions: Mapping[str, sp.Expr], *, case: bool = False) -> list[tuple[Expression, int]]:
     """The signs that format 1 proves for the powers and the cases in `expr`, in the order of their proofs."""
     return [(to_term(part), mask) for part, mask in _signs(expr, definitions, case)]
 

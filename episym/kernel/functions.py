@@ -74,4 +74,5 @@ def requirements(ring: Ring, formulas: Mapping[str, Frac]) -> list[tuple[Fact, F
     smooth += [(NOUGHT, POSITIVE) for atom in atoms if atom.kind in ("max", "step", "floor", "root", "function")]
     smooth += [(instance(ring, atom, formulas) - value, ZERO) for atom, value in ring.known.items()]
     laws = [(concrete(ring, law, formulas), mask) for laws in ring.properties.values() for law, mask in laws]
+    smooth += [(NOUGHT, POSITIVE) for law, _ in laws if not is_real(Region(ring).given([(x, POSITIVE)]), law.top)]
     return [*(((x, POSITIVE | ZERO), fact) for fact in smooth), *(((x, POSITIVE), fact) for fact in laws)]

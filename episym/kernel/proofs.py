@@ -33,20 +33,20 @@ Steps = tuple[ProofStep, ...]
 
 
 @dataclass(frozen=True)
-class Solve(ProofStep):
+class SolveStep(ProofStep):
     rule = "solve"
     for_: str
     from_: str
 
 
 @dataclass(frozen=True)
-class Unfold(ProofStep):
+class UnfoldStep(ProofStep):
     rule = "unfold"
     for_: str
 
 
 @dataclass(frozen=True)
-class Axiom(ProofStep):
+class AxiomStep(ProofStep):
     rule = "axiom"
     for_: str
     tangent: tuple[str, str] | None = None
@@ -54,7 +54,7 @@ class Axiom(ProofStep):
 
 
 @dataclass(frozen=True)
-class Have(ProofStep):
+class HaveStep(ProofStep):
     rule = "have"
     that: str
     sign: Operator
@@ -62,7 +62,7 @@ class Have(ProofStep):
 
 
 @dataclass(frozen=True)
-class Split(ProofStep):
+class SplitStep(ProofStep):
     rule = "split"
     on: str
     cases: Mapping[Operator, Steps]
@@ -75,7 +75,7 @@ class Mean:
 
 
 @dataclass(frozen=True)
-class Sum(ProofStep):
+class SumStep(ProofStep):
     rule = "sum"
     sign: Literal["<", "<=", ">=", ">"]
     rest: Steps
@@ -85,7 +85,7 @@ class Sum(ProofStep):
 
 
 @dataclass(frozen=True)
-class Cells(ProofStep):
+class CellsStep(ProofStep):
     rule = "cells"
 
 
@@ -96,14 +96,14 @@ class BlockTest:
 
 
 @dataclass(frozen=True)
-class StableBlocks(ProofStep):
+class StableStep(ProofStep):
     rule = "stable"
     blocks: tuple[BlockTest, ...]
     basis: Basis | None = None
 
 
 @dataclass(frozen=True)
-class UnstableBlock(ProofStep):
+class UnstableStep(ProofStep):
     rule = "unstable"
     block: int
     condition: tuple[str, int]
@@ -112,17 +112,29 @@ class UnstableBlock(ProofStep):
 
 
 @dataclass(frozen=True)
-class Enclose(ProofStep):
+class EncloseStep(ProofStep):
     rule = "enclose"
     centre: Texts
     radius: str
     moving: tuple[int, ...]
 
 
-Rewriting = Solve | Unfold | Axiom | Have  # the steps after which a proof goes on
+Rewriting = SolveStep | UnfoldStep | AxiomStep | HaveStep  # the steps after which a proof goes on
 
 _STEPS: dict[str, type[ProofStep]] = {
-    step.rule: step for step in (Solve, Unfold, Axiom, Have, Split, Sum, Cells, StableBlocks, UnstableBlock, Enclose)
+    step.rule: step
+    for step in (
+        SolveStep,
+        UnfoldStep,
+        AxiomStep,
+        HaveStep,
+        SplitStep,
+        SumStep,
+        CellsStep,
+        StableStep,
+        UnstableStep,
+        EncloseStep,
+    )
 }
 
 

@@ -175,9 +175,18 @@ class Region:
         if atom.kind == "max":
             least = max(mask & -mask for mask in masks)
             return {POSITIVE: POSITIVE, ZERO: NONNEGATIVE}.get(least, NONNEGATIVE if -args[0] in args else ANY)
+        if atom.kind == "power" and masks[0] == ZERO and self._is_zero_maximum(args[1]):
+            return POSITIVE
         if atom.kind == "power" and masks[0] & ZERO and masks[1] != POSITIVE:
             return ANY if masks[0] & NEGATIVE else NONNEGATIVE
         return ANY if atom.kind in ("radical", "power") and masks[0] & NEGATIVE else masks[0]
+
+    def _is_zero_maximum(self, f: Frac) -> bool:
+        """Whether `f` is the maximum of zero and of terms that are evidently not positive."""
+        atom = self.ring.atoms.get(min(f.slots, default=-1))
+        if not (atom and atom.kind == "max" and f == self.ring[atom] and not all(atom.args)):
+            return False
+        return not any(self.sign(self.pull(arg)) & POSITIVE for arg in atom.args)
 
     def _number_sign(self, f: Frac) -> int:
         if not balls.has_real_parts(self.ring, *map(Frac.variable, f.slots)):

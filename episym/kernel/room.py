@@ -25,6 +25,8 @@ def _tight(problem: Problem, region: Region, facts: Sequence[Fact], laws: Matrix
     system, rows = problem.system, []
     tangents = matrices.nullspace(matrices.apply(region.pull, laws), len(system.x))
     for f, mask in facts:
+        if system.kinks(f, kinds=("step", "floor")):
+            return None
         if mask == NONZERO or region.shows(region.pull(f), NONZERO):
             continue
         gradient = [*map(region.pull, system.gradient(f))]
@@ -40,7 +42,7 @@ def _tight(problem: Problem, region: Region, facts: Sequence[Fact], laws: Matrix
 def has_interior(problem: Problem, region: Region, walls: Sequence[Fact]) -> bool:
     """Whether, wherever `region` puts the claim's point, the state space evidently has interior points near it."""
     rows = _tight(problem, region, walls, problem.laws)
-    faces = _tight(problem, region, [(x, POSITIVE) for x in problem.system.x], problem.laws) if rows else []
+    faces = _tight(problem, region, [(x, POSITIVE) for x in problem.system.x], problem.laws) if walls else []
     return rows is not None and levels.has_direction(region, [*rows, *(faces or ())])
 
 

@@ -17,7 +17,7 @@ from episym.algebra.ring import Ring
 from episym.errors import CertificateError
 from episym.kernel.codec import Codec
 from episym.kernel.levels import linear_relations
-from episym.kernel.proofs import Enclose, ProofStep
+from episym.kernel.proofs import EncloseStep, ProofStep
 from episym.kernel.region import Region
 from episym.kernel.signs import ZERO
 from episym.kernel.steps import Sign, insist
@@ -65,7 +65,7 @@ class ZeroInBox:
     reals: Vector = field(default=(), init=False)  # the enclosure itself shows that the equations are real
 
     def close(self, region: Region, step: ProofStep | None, codec: Codec) -> None:
-        if not isinstance(step, Enclose):
+        if not isinstance(step, EncloseStep):
             raise CertificateError("an enclosure is missing")
         ring, radius = region.ring, codec.decode(step.radius)
         centre = dict(zip(self.box, map(codec.decode, step.centre), strict=True))
@@ -87,7 +87,10 @@ class ZeroInBox:
             )
 
     def _at(self, point: Region) -> list[Frac]:
-        free = Region(point.ring, {slot: value for slot, value in point.fixed.items() if slot not in self.box})
+        ring = point.ring
+        free = Region(
+            ring, {s: x for s, x in point.fixed.items() if ring.within(Frac.variable(s)).isdisjoint(self.box)}
+        )
         return independent([free.pull(f) for f in self.equations])
 
     def at_most_one(self, point: Region) -> bool:

@@ -14,7 +14,7 @@ from episym.algebra.matrices import Matrix, Vector
 from episym.errors import CertificateError
 from episym.kernel.codec import Codec
 from episym.kernel.levels import weighted_relations
-from episym.kernel.proofs import ProofStep, StableBlocks, UnstableBlock
+from episym.kernel.proofs import ProofStep, StableStep, UnstableStep
 from episym.kernel.region import Region
 from episym.kernel.rounded import independent
 from episym.kernel.signs import NEGATIVE, NONNEGATIVE, POSITIVE, ZERO
@@ -68,7 +68,10 @@ def curves(point: Region, rates: Vector) -> Iterator[Matrix]:
     coordinates and their gradients are independent.
     """
     ring, states = point.ring, range(len(rates))
-    parameters = Region(ring, {slot: value for slot, value in point.fixed.items() if slot not in states})
+    parameters = Region(
+        ring,
+        {slot: value for slot, value in point.fixed.items() if ring.within(Frac.variable(slot)).isdisjoint(states)},
+    )
     rates, x = [parameters.pull(f) for f in rates], [Frac.variable(i) for i in states]
     totals = [matrices.dot(law, x) for law in weighted_relations(ring, rates, states) if any(rates)]
     equations = [*rates, *(amount - point.pull(amount) for amount in totals)]
@@ -106,7 +109,7 @@ class Stable:
         return critical and any(has_room(point, normals) for normals in curves(point, self.rates))
 
     def close(self, region: Region, step: ProofStep | None, codec: Codec) -> None:
-        if not isinstance(step, StableBlocks):
+        if not isinstance(step, StableStep):
             raise CertificateError("a stability test is missing")
         blocks = blocks_of(in_basis(matrices.apply(region.pull, self.matrix), step.basis))
         for (_, block), part in zip(blocks, step.blocks, strict=True):
@@ -130,7 +133,7 @@ class Unstable:
         return all(holds_at(point, condition.f, POSITIVE) for condition in _at(point, self.matrix))
 
     def close(self, region: Region, step: ProofStep | None, codec: Codec) -> None:
-        if not isinstance(step, UnstableBlock):
+        if not isinstance(step, UnstableStep):
             raise CertificateError("an instability test is missing")
         _, block = blocks_of(in_basis(matrices.apply(region.pull, self.matrix), step.basis))[step.block]
         for condition in conditions(region, block, "routh"):

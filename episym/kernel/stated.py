@@ -9,7 +9,7 @@ from episym.algebra.ring import Ring
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NONPOSITIVE, NONZERO, POSITIVE
 from episym.kernel.steps import Goal, Sign, holds_at
-from episym.kernel.text import Comparison
+from episym.kernel.text import WrittenRelation
 
 
 class Origin(Enum):
@@ -30,7 +30,7 @@ class Hypothesis:
     f: Frac
     mask: int
     origin: Origin
-    written: Comparison | None = None
+    written: WrittenRelation | None = None
 
     @property
     def fact(self) -> Fact:

@@ -15,7 +15,7 @@ from episym.algebra import balls, matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.fraction import ZERO as NOUGHT
 from episym.algebra.ring import Ring
-from episym.algebra.terms import Domain, Evaluator, Term
+from episym.algebra.terms import Domain, Evaluator, Expression
 from episym.errors import InputError, UndecidedError
 from episym.kernel import all_times, format1, levels
 from episym.kernel.claim import Scope, read_claim
@@ -30,18 +30,20 @@ from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE,
 from episym.kernel.stated import Hypothesis, Origin, Premise, Statement
 from episym.kernel.steps import Goal, Sign, insist
 from episym.kernel.system import System
-from episym.kernel.text import Comparison, read_comparisons
+from episym.kernel.text import WrittenRelation, read_comparisons
 from episym.kernel.threshold import Threshold
 from episym.model.names import is_name
+from episym.model.syntax import normalise
 from episym.status import Reason
 
 _DECIMAL = re.compile(r"[+\-−]?\s*((\d+\.\d*|\.\d+)([eE][+-]?\d+)?|\d+[eE]-\d+)")
+_WHICH = 'R0 depends on which disease-free state is meant. Set [disease_free], or use at = "disease-free"'
 _PLAIN = Scope(shares_names=True, constant_laws=True)
 
 
 def last_digit(text: str) -> fmpq | None:
     """One unit of the last digit of a plain decimal, which is a rounded figure; None for any other text."""
-    match = _DECIMAL.fullmatch(text.strip())
+    match = _DECIMAL.fullmatch(re.sub(r"[()]", "", normalise(text)).strip())
     return fmpq(10) ** int(Decimal(match[1]).as_tuple().exponent) if match else None
 
 
@@ -132,10 +134,23 @@ class Problem:
         self._check_level()
         # A hypothesis of the claim may name a time, unless R0 or whole solutions take it for granted at every time.
         whole = self.derived is not None or self.scope.long_run or self.scope.shape == "relations" or self.stated.by
-        clocked = [h for h in self._hypotheses if timed(self.ring, h.f) and not self.system.varies(h.f)]
-        lasting = [h.fact for h in clocked if h.origin == Origin.ASSUMED or (whole and h.origin == Origin.GIVEN)]
-        for fact in () if self.system.is_format1 else lasting:
-            self.assume(all_times.instances(self.parameters, fact), Origin.IMPLIED)
+        lasting = []
+        for h in [
+            h for h in self._hypotheses if timed(self.ring, h.f) and h.origin not in (Origin.KIND, Origin.IMPLIED)
+        ]:
+            with suppress(ZeroDivisionError):
+                fact = self.ring.substitute(h.f, self.fixed), h.mask
+                if (
+                    (whole or h.origin == Origin.ASSUMED)
+                    and timed(self.ring, fact[0])
+                    and not self.system.varies(fact[0])
+                ):
+                    lasting.append(fact)
+                    if h.written and not self.system.is_format1:
+                        self.assume(all_times.instances(self.parameters, fact), Origin.IMPLIED)
+        clocked = "t" in self.words or (self._field_used and not self.system.autonomous)
+        if clocked and self.system.states and not (self.system.is_format1 or self.scope.long_run):
+            self.assume([(self.ring["t"], NONNEGATIVE)], Origin.DOMAIN if self.system.autonomous else Origin.KIND)
         minor = [fact for fact in dict.fromkeys(self._minor_provisos) if fact not in self._provisos]
         parts = (self._hypotheses, self._premises, self._provisos, minor, lasting)
         self._sealed = Statement(self.ring, MappingProxyType(dict(self.fixed)), *map(tuple, parts))  # type: ignore[arg-type]
@@ -168,7 +183,7 @@ class Problem:
             fixed = {slot: self.ring.substitute(value, fixed) for slot, value in fixed.items()}
         raise InputError("the values are defined in a circle. Give one of them in terms of other names.")
 
-    def _read_parameters(self) -> list[tuple[Comparison, Origin]]:
+    def _read_parameters(self) -> list[tuple[WrittenRelation, Origin]]:
         """Read the relations on the parameters alone, and return the others."""
         system = self.system
         given = [comparison for text in self.stated.given for comparison in system.comparisons(text)]
@@ -192,7 +207,7 @@ class Problem:
     def _needs_r0(self, names: set[str]) -> bool:
         return "R0" in names and "R0" not in self.names
 
-    def _names_state(self, comparison: Comparison) -> bool:
+    def _names_state(self, comparison: WrittenRelation) -> bool:
         """Whether a relation depends on the states. One with diff may, whatever it is written in."""
         system, sides = self.system, (comparison.left, comparison.right)
         if not comparison.names - {*system.parameters, *self.stated.variables}:
@@ -205,19 +220,19 @@ class Problem:
             )
         )
 
-    def _suppose(self, comparison: Comparison, origin: Origin) -> Fact:
+    def _suppose(self, comparison: WrittenRelation, origin: Origin) -> Fact:
         mentioned = set(self._mentioned)
         fact = self.fact(comparison)
         self._mentioned = self._mentioned if origin == Origin.GIVEN else mentioned
         self._hypotheses.append(Hypothesis(*fact, origin, comparison))
         return fact
 
-    def fact(self, comparison: Comparison) -> Fact:
+    def fact(self, comparison: WrittenRelation) -> Fact:
         """A relation, which can hold only where its sides are defined and real."""
         left, right = self.sides(comparison, real=Origin.DOMAIN)
         return left - right, MASKS[comparison.op]
 
-    def sides(self, comparison: Comparison, *, real: bool | Origin = True) -> tuple[Frac, Frac]:
+    def sides(self, comparison: WrittenRelation, *, real: bool | Origin = True) -> tuple[Frac, Frac]:
         def form(side: int) -> sp.Expr:
             relation = self.system.relation(comparison)
             return (relation.lhs, relation.rhs)[side]
@@ -233,10 +248,12 @@ class Problem:
         """
         return self._evaluate(self.system.term(text), None if generic else lambda: self.system.parse(text), real)
 
-    def _evaluate(self, term: Term, form: Callable[[], sp.Expr] | None, real: bool | Origin) -> Frac:
+    def _evaluate(self, term: Expression, form: Callable[[], sp.Expr] | None, real: bool | Origin) -> Frac:
         system, names = self.system, term.names
         for name in sorted(names - {*self.names, *system.names, "t", "R0"}):
             raise ill_posed(f"the model has no {name}")
+        if any(p.op == "diff" for cases in term.walk() if cases.op == "piecewise" for p in cases.walk()):
+            raise ill_posed("diff stands inside piecewise. State each case as a claim of its own")
         known = {"R0": self.apart(self.threshold.r0)} if self._needs_r0(names) else {}
         evaluate = system.evaluator(known, fold=True, derive=self._differentiate)
         value, domain = evaluate(term), evaluate.domain
@@ -268,7 +285,7 @@ class Problem:
             if fact not in proved:
                 self.presuppose(known, Sign(*fact, ("proviso",)), unless_evident=True)
 
-    def _format1_field(self) -> list[tuple[Term, int]]:
+    def _format1_field(self) -> list[tuple[Expression, int]]:
         system = self.system
         equations = (system.parse(system.model["equations"][state]) for state in system.states)
         return format1.premises(sp.Tuple(*equations), system.definitions) if system.is_format1 else []
@@ -298,33 +315,67 @@ class Problem:
             self.use_field()
             motion |= dict(enumerate(system.field))
         elif name != "t" and name not in system.states:
-            if self.stated.at is not None and system.varies(f):
-                motion |= self._following(slot)
+            if slot in ring.within(*self.values.values()) and not system.is_format1:
+                raise ill_posed(f"a value depends on {name}, so it is not clear what diff holds fixed")
+            if self.derived is not None and self.stated.at is not None:
+                motion |= {
+                    min(self.apart(system.x[i]).slots): self.apart(rate) for i, rate in self.level_motion(slot).items()
+                }
             if self.derived is not None:  # the disease-free state may have been found with the parameter fixed
-                rests = [rest for rest in map(self.derived.at, system.field) if not ring.is_zero(rest)]
-                self.provide([(self.apart(ring.diff(rest, slot)), ZERO) for rest in rests], minor=True)
-        found = derivative(self.region(self._signs), f, motion, off_kinks=system.is_format1)
+                others = {s: value for s, value in self.values.items() if s != slot}
+                rests = [ring.substitute(self.derived.at(rate), others) for rate in system.field]
+                if any(slot in ring.within(rest) and not ring.is_zero(rest) for rest in rests):
+                    raise ill_posed(f"the disease-free state has a formula only at this value of {name}")
+            if self.stated.at is not None and system.varies(f):
+                motion |= self._following(slot, motion)
+        return self._rate(f, motion)
+
+    def _rate(self, f: Frac, motion: Motion) -> Frac:
+        found = derivative(self.region(self._signs), f, motion, off_kinks=self.system.is_format1)
+        for fact in found.premises:
+            self._premise(*fact, unless_evident=True)
         self.assume(found.domain, Origin.DOMAIN)
         self.provide(found.provisos)
         return found.value
 
-    def _following(self, slot: int) -> Motion:
+    def level_motion(self, slot: int) -> dict[int, Frac]:
+        """How the free coordinates of the disease-free state move with a parameter, so that its totals stay."""
+        derived, ring = self.threshold, self.ring
+        totals = [matrices.dot(law, derived.point) for law in self.laws if derived.free]
+        rows = [[*(ring.diff(x, i) for i in derived.free), -ring.diff(x, slot)] for x in totals]
+        if not any(row[-1] for row in rows):
+            return {}
+        reduced, pivots, scale = matrices.echelon(rows)
+        if pivots != [*range(len(derived.free))] or self.conservation.changes_with(slot):
+            raise ill_posed("the conserved totals change with the parameter, so nothing can follow the equilibrium")
+        self.provide([(self.apart(scale), NONZERO)], minor=True)
+        return {i: row[-1] for i, row in zip(derived.free, reduced, strict=False)}
+
+    def _following(self, slot: int, motion: Motion) -> Motion:
         """How the claim's point moves with a parameter: by its formulas, or else as the equilibrium that it is."""
         system, ring, at = self.system, self.ring, self.stated.at
         if at == "disease-free":
-            return {i: ring.diff(x, slot) for i, x in enumerate(self.threshold.point)}
+            return {i: self._rate(x, motion) for i, x in enumerate(self.threshold.point)}
         if isinstance(at, Mapping):
-            point = dict(enumerate(self._coordinates.values()))
+            point = self._resolve(self._coordinates)
             rests = [ring.substitute(f, point) for f in system.field]
             rounded = any(last_digit(text) is not None for text in at.values())
             if not rounded and (all(map(ring.is_zero, rests)) or not self._may_rest(rests)):
-                return {i: ring.diff(x, slot) for i, x in point.items()}
+                if any(map(system.varies, point.values())) and self.laws:
+                    raise ill_posed("the point has a free coordinate, so it is not clear what diff holds fixed")
+                return {i: self._rate(x, motion) for i, x in point.items()}
             self.provide([] if rounded else [(f, ZERO) for f in system.field], minor=True)
         system.require_autonomous()
-        pinned = self._needs_r0(self._words) or "disease_free" in system.model
+        pinned = (
+            (self._needs_r0(self.words) or "disease_free" in system.model) and self.laws and not self.threshold.free
+        )
         totals = [matrices.dot(law, self.threshold.point) for law in self.laws if pinned]
+        equalities = [c for text in self.stated.given for c in system.comparisons(text) if c.op == "=="]
+        totals += [
+            system.read(name) for c in equalities if self.laws and self._names_state(c) for name in c.names - {"R0"}
+        ]
         if slot in ring.within(*totals) or self.conservation.changes_with(slot):
-            raise ill_posed("the conserved totals change with the parameter, so diff cannot follow the equilibrium")
+            raise ill_posed("the conserved totals change with the parameter, so nothing can follow the equilibrium")
         rates, determinant = drift(system, self.laws, slot)
         self.provide(system.kinks(*system.field, slots=[*system.slots, slot]), minor=True)
         self.assume([(determinant, NONZERO)], Origin.DOMAIN)
@@ -336,16 +387,12 @@ class Problem:
             return not any(self.parameters.shows(self.parameters.pull(f), NONZERO) for f in rests)
         return all(self.ring.is_zero(self.conservation.settle(f)) for f in rests)
 
-    @property
-    def _words(self) -> set[str]:
-        texts = (
-            self.stated.value,
-            self.stated.of,
-            *self.stated.given,
-            *self.stated.entries,
-            *sum(self.stated.rows, ()),
-        )
-        return {word for text in texts for word in re.findall(r"\w+", text)}
+    @cached_property
+    def words(self) -> set[str]:
+        """The names in the claim."""
+        system, stated = self.system, self.stated
+        sides = (side for text in stated.relations for c in system.comparisons(text) for side in (c.left, c.right))
+        return {name for part in (*map(system.term, stated.formulas), *sides) for name in part.names}
 
     # R0 and the disease-free state
 
@@ -364,6 +411,8 @@ class Problem:
                     Reason.CONTRADICTION, "the hypotheses contradict each other, so they prove nothing"
                 )
             derived = self.derived = self._derive(self.parameters)
+            used = {self.ring.meanings[slot] for slot in self.ring.symbols(*derived.point, *derived.new)}
+            insist(used <= {*self.names, "t"}, "a choice has a name that the statement does not")
             for fact in derived.facts:
                 origin = Origin.EXISTENCE if fact in derived.conditions else Origin.IMPLIED
                 self.assume([(self.apart(fact[0]), fact[1])], origin)
@@ -373,13 +422,14 @@ class Problem:
 
     def _share_level(self) -> None:
         """R0 refers to the disease-free state, so assume that the point has the same conserved totals as that state."""
-        system, at = self.system, self.stated.at
-        if self.derived is None or at in (None, "disease-free"):
+        system, at, derived = self.system, self.stated.at, self.derived
+        if derived is None or at == "disease-free" or (at is None and self.scope.shares_names):
             return
         if at == "endemic":
-            insist({*self.stated.infected} == {*self.derived.choices["infected"]}, "other states are infected")
-        if at == "endemic" or self.derived.free:
-            offset = [x - self.apart(value) for x, value in zip(system.x, self.derived.point, strict=True)]
+            insist({*self.stated.infected} == {*derived.choices["infected"]}, "other states are infected")
+        chosen = not (derived.free or system.is_format1 or "disease_free" in system.model)  # one of many levels
+        if at == "endemic" or chosen or (derived.free and at is not None):
+            offset = [x - self.apart(value) for x, value in zip(system.x, derived.point, strict=True)]
             self.assume([(matrices.dot(law, offset), ZERO) for law in self.laws], Origin.LEVEL)
 
     def apart(self, f: Frac) -> Frac:
@@ -397,12 +447,20 @@ class Problem:
         ):
             return {}
         own = {i: self.ring[self.level_name(i)] for i in derived.free}
-        if at is not None:
+        if at is not None and self.system.is_format1:
             return own
         offset = [x - self.ring.substitute(value, own) for x, value in zip(self.system.x, derived.point, strict=True)]
         unknowns = self.ring.within(*own.values())
         found = levels.solved(self.parameters, [matrices.dot(law, offset) for law in self.laws], unknowns)
-        return {i: self.ring.substitute(x, found) for i, x in own.items()} if len(found) == len(own) else {}
+        if len(found) == len(own):
+            return own if at else {i: self.ring.substitute(x, found) for i, x in own.items()}
+        if at is None or (
+            isinstance(at, Mapping) and all(not self.system.read(at[self.system.states[i]]) for i in derived.infected)
+        ):
+            return {}
+        if self.system.varies(derived.r0):
+            raise ill_posed(_WHICH)
+        return own
 
     def _check_level(self) -> None:
         """If the free coordinates still have the names of states, the claim must not be about other states."""
@@ -417,8 +475,7 @@ class Problem:
                 derived.free if self.system.is_format1 else ()
             )
             if (self._field_used or self.scope.shape == "relations" or others) and self.system.varies(derived.r0):
-                cure = 'Set [disease_free], or add at = "disease-free"'
-                raise ill_posed(f"R0 depends on which disease-free state is meant, and no conserved total says. {cure}")
+                raise ill_posed(_WHICH)
 
     def level_name(self, state: int) -> str:
         name = self.system.states[state] + "_0"
@@ -444,10 +501,10 @@ class Problem:
         pairs = zip(self.system.states, self.system.x, strict=True) if at in (None, "endemic") else ()
         return [(x, POSITIVE if state in infected else NONNEGATIVE) for state, x in pairs]
 
-    def _without_disease(self, later: list[tuple[Comparison, Origin]]) -> list[tuple[Comparison, Origin]]:
+    def _without_disease(self, later: list[tuple[WrittenRelation, Origin]]) -> list[tuple[WrittenRelation, Origin]]:
         """A state in a claim about R0 is at its disease-free value, which may lie on the edge of what is assumed."""
         threshold, named = self.threshold, {*self.system.states, *self.system.defined}
-        if not threshold.free and not any(self.system.varies(self.system.read(x)) for x in self._words & named):
+        if not threshold.free and not any(self.system.varies(self.system.read(x)) for x in self.words & named):
             return later
         self.fixed = self._with_point(dict(zip(self.system.states, threshold.point, strict=True)))
         closed = [(c.closed if origin == Origin.ASSUMED else c, origin) for c, origin in later]
@@ -554,8 +611,8 @@ class Problem:
         return not self.box or self.scope.locates or self.rounded.at_most_one(witness)
 
 
-def _positive(name: str) -> Comparison:
-    return Comparison(Term("name", data=name), ">", Term("number", data=NOUGHT.value), f"{name} > 0")
+def _positive(name: str) -> WrittenRelation:
+    return WrittenRelation(Expression("name", data=name), ">", Expression("number", data=NOUGHT.value), f"{name} > 0")
 
 
 def presumes(problem: Problem, mask: int) -> bool:

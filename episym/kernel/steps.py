@@ -19,7 +19,18 @@ from episym.kernel import signs
 from episym.kernel.axioms import axioms, tangent_at, tangent_line
 from episym.kernel.codec import Codec, new_variable
 from episym.kernel.domains import is_real
-from episym.kernel.proofs import Axiom, Cells, Have, ProofStep, Rewriting, Solve, Split, Steps, Sum, read_proof
+from episym.kernel.proofs import (
+    AxiomStep,
+    CellsStep,
+    HaveStep,
+    ProofStep,
+    Rewriting,
+    SolveStep,
+    SplitStep,
+    Steps,
+    SumStep,
+    read_proof,
+)
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import MASKS, NONNEGATIVE, NONZERO, POSITIVE, ZERO
 from episym.status import Reason
@@ -63,7 +74,7 @@ def replay(region: Region, goal: Goal, proof: Steps, codec: Codec) -> None:
             region = advance(region, step, codec)
             continue
         insist(position == len(proof) - 1, "steps follow the end of a proof")
-        if not isinstance(step, Split):
+        if not isinstance(step, SplitStep):
             goal.close(region, step, codec)
             return
         divider = formula(region, step.on, codec)
@@ -78,15 +89,15 @@ def replay(region: Region, goal: Goal, proof: Steps, codec: Codec) -> None:
 
 
 def advance(region: Region, step: Rewriting, codec: Codec) -> Region:
-    if isinstance(step, Have):
+    if isinstance(step, HaveStep):
         lemma, mask = formula(region, step.that, codec), MASKS[step.sign]
         replay(region, Sign(lemma, mask), step.proof, codec)
         return region.assume(lemma, mask)
     slot = _variable(codec.decode(step.for_, len(region.changes)))
-    if isinstance(step, Axiom):
+    if isinstance(step, AxiomStep):
         return region.given(stated(region, slot, step, codec))
     insist(region.pull(Frac.variable(slot)) == Frac.variable(slot), "a variable is replaced twice")
-    if isinstance(step, Solve):
+    if isinstance(step, SolveStep):
         return solve(region, slot, formula(region, step.from_, codec))
     insist(region.ring.kind(slot) == "name", "only a name can be unfolded")
     return unfold(region, slot)
@@ -97,7 +108,7 @@ def _variable(f: Frac) -> int:
     return min(f.slots)
 
 
-def stated(region: Region, slot: int, step: Axiom, codec: Codec) -> list[Fact]:
+def stated(region: Region, slot: int, step: AxiomStep, codec: Codec) -> list[Fact]:
     """The facts that an axiom step adds on the atom in `slot`. There are none on one that may not be real."""
     insist(slot in region.ring.atoms, "an axiom needs an atom")
     facts = axioms(region, slot) if is_real(region, Frac.variable(slot)) else []
@@ -172,9 +183,9 @@ class Sign:
         f = self.current(region)
         if step is None:
             insist(region.shows(f, self.mask), "a sign is not evident")
-        elif isinstance(step, Cells):
+        elif isinstance(step, CellsStep):
             insist(holds_on_cells(region, region.core(f), self.mask), "a sign fails between or at real roots")
-        elif not isinstance(step, Sum):
+        elif not isinstance(step, SumStep):
             raise CertificateError("a step has a rule that is unknown or out of place")
         else:
             mask = MASKS[step.sign]
@@ -186,7 +197,7 @@ class Sign:
 EMPTY = Sign(NOUGHT, POSITIVE)  # holds only where there is no point
 
 
-def _check_sum(region: Region, core: Frac, strict: bool, step: Sum, codec: Codec) -> None:
+def _check_sum(region: Region, core: Frac, strict: bool, step: SumStep, codec: Codec) -> None:
     """multiplier * core = evidently nonnegative terms + gaps in AM-GM + a rest that has its own proof."""
 
     def read(text: str, mask: int) -> Frac:

@@ -12,7 +12,7 @@ from episym.algebra.convert import to_term
 from episym.algebra.fraction import ZERO, Frac
 from episym.algebra.matrices import Matrix
 from episym.algebra.ring import ARGUMENT, Ring
-from episym.algebra.terms import Domain, Evaluator, Term
+from episym.algebra.terms import Domain, Evaluator, Expression
 from episym.errors import UndecidedError
 from episym.kernel import format1
 from episym.kernel.domains import ROUGH, kinks
@@ -21,7 +21,7 @@ from episym.kernel.parsing import Texts, parsed
 from episym.kernel.region import Fact
 from episym.kernel.signs import MASKS, flip
 from episym.kernel.steps import insist
-from episym.kernel.text import Comparison, read_comparisons, read_term
+from episym.kernel.text import WrittenRelation, read_comparisons, read_term
 from episym.model.grammar import parse, parse_relations
 from episym.model.names import is_name
 from episym.model.relation import Relation
@@ -87,7 +87,7 @@ class System:
             self.add_name(label, text)
         self.ring.positive = self._settling()
 
-    def _check_names(self, *terms: Term, more: Sequence[str] = ()) -> None:
+    def _check_names(self, *terms: Expression, more: Sequence[str] = ()) -> None:
         known = {*self.states, *self.parameters, *self.defined, "t", *more}
         for part in (part for term in terms for part in term.walk()):
             insist(part.op != "diff", "only a claim may use diff")
@@ -117,7 +117,7 @@ class System:
         self.ring.name(label, value)
         self.names[label] = text
 
-    def _declare_functions(self) -> list[Comparison]:
+    def _declare_functions(self) -> list[WrittenRelation]:
         """Record the values and the properties of the unspecified functions. The rest are plain assumptions."""
         declared = self._written.functions.items()
         laws = [(name, law) for name, texts in declared for text in texts for law in self.comparisons(text)]
@@ -157,11 +157,11 @@ class System:
             name: Evaluator(self.ring, {"x": self.ring[ARGUMENT]}, plain=True)(term) for name, term in terms.items()
         }
 
-    def term(self, text: str) -> Term:
+    def term(self, text: str) -> Expression:
         term = read_term(text, self.ring.functions)
         return format1.rewritten(term, self.parse(text)) if self.is_format1 else term
 
-    def comparisons(self, text: str) -> tuple[Comparison, ...]:
+    def comparisons(self, text: str) -> tuple[WrittenRelation, ...]:
         found = read_comparisons(text, self.ring.functions)
         return tuple(map(format1.rewritten_sides, found, self.relations(text))) if self.is_format1 else found
 
@@ -238,7 +238,7 @@ class System:
         budget.spend(200 + 15 * len(text))
         return parse_relations(text, functions=self.ring.functions, claim=True)
 
-    def relation(self, comparison: Comparison) -> Relation:
+    def relation(self, comparison: WrittenRelation) -> Relation:
         return replace(self.relations(comparison.text)[comparison.position], op=comparison.op)
 
     @cached_property

@@ -68,6 +68,7 @@ class Threshold:
             seasons.require_steady(system, *self.new)
         roots = [Frac.variable(slot) for slot in ring.within(*self.point, *self.new) if ring.kind(slot) == "root"]
         insist(balls.has_real_parts(ring, *roots), "a root may not exist")
+        insist(not any(ring.atoms[min(root.slots)].label for root in roots), "a root has a label")
         if "disease_free" in model:
             point = [system.read(model["disease_free"].get(state, "0")) for state in system.states]
             insist(self.point == point, "another disease-free state is declared")

@@ -39,9 +39,15 @@ def parse(text: str, *, functions: Collection[str] = (), where: str = "", claim:
 def parse_relations(
     text: str, *, functions: Collection[str] = (), where: str = "", claim: bool = False
 ) -> tuple[Relation, ...]:
-    """The relations that `text` spells: `0 < a <= 1` and `a > 0 and b > 0` are two each. Options are as in `parse`."""
+    """The relations that `text` spells: `0 < a <= 1` and `a > 0 and b > 0` are two each. Options are as in `parse`.
+
+    A root or a logarithm that cancels, as in `sqrt(a - 1)^2 < 4`, leaves the relation under which it is real. A
+    claim is kept as text, and needs none.
+    """
     with _reading(text, where) as text:
-        return tuple(_Builder(functions, claim).relations(syntax_tree(text), 0))
+        builder = _Builder(functions, claim)
+        found = builder.relations(syntax_tree(text), 0)
+        return (*found, *(() if claim else builder.lost_domain(found)))
 
 
 @contextmanager
@@ -71,6 +77,13 @@ class _Builder:
     def __init__(self, functions: Collection[str], claim: bool) -> None:
         self.functions = functions
         self.claim = claim
+        self.domain: list[Relation] = []  # of the roots and logarithms outside piecewise
+
+    def lost_domain(self, relations: list[Relation]) -> list[Relation]:
+        sides = sp.Tuple(*(side for relation in relations for side in (relation.lhs, relation.rhs)))
+        kept = [part.args[0] for part in sides.atoms(sp.log, sp.Pow) if not (part.is_Pow and part.exp.is_Integer)]
+        lost = (r for r in self.domain if r.free_symbols and not any((r.lhs / other).is_number for other in kept))
+        return list(dict.fromkeys(lost))
 
     def number(self, node: Any, depth: int) -> sp.Expr:
         depth = _deeper(depth)
@@ -88,6 +101,7 @@ class _Builder:
                 return self.term("+", node, depth)
             case "power":
                 base, exponent = (self.number(child, depth) for child in node.children)
+                self.domain += [Relation(base, ">=", sp.S.Zero)] if exponent.is_Rational and exponent.q > 1 else []
                 return arithmetic.power(base, exponent)
             case "call":
                 return self.call(node.children[0], node.children[1:], depth)
@@ -147,6 +161,8 @@ class _Builder:
             expected = f"{fewest} to {most}" if most > fewest else fewest
             raise Malformed(f"gives {name} {len(nodes)} argument(s). It takes {expected}.", token.start_pos)
         arguments = [self.number(node, depth) for node in nodes]
+        if name in ("sqrt", "log"):
+            self.domain.append(Relation(arguments[0], ">" if name == "log" else ">=", sp.S.Zero))
         if name == "sqrt":
             return arithmetic.power(arguments[0], sp.S.Half)
         if name == "diff":
@@ -174,8 +190,11 @@ class _Builder:
             raise Refusal(f"needs a condition on each case of piecewise but the last, as in {_PIECEWISE}.")
         if len(nodes) > MAX_CASES:
             raise Refusal(f"has more than {MAX_CASES} cases. Merge some.")
+        outside = list(self.domain)
         cases = [(self.number(n.children[0], depth), self.condition(n.children[1], depth)) for n in nodes[:-1]]
-        return arithmetic.apply(sp.Piecewise, [*cases, (self.number(nodes[-1], depth), sp.true)])
+        cases.append((self.number(nodes[-1], depth), sp.true))
+        self.domain = outside
+        return arithmetic.apply(sp.Piecewise, cases)
 
     def condition(self, node: Any, depth: int) -> Any:
         if _kind(node) in ("any", "all"):

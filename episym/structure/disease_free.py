@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from episym.algebra import budget
 from episym.algebra.fraction import ZERO, Frac
 from episym.errors import InputError, UndecidedError
-from episym.kernel import signs
-from episym.kernel.axioms import realness
+from episym.kernel import levels, signs
+from episym.kernel.domains import realness
 from episym.kernel.region import Fact, Region
 from episym.kernel.seasons import require_periodic, timed
 from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
@@ -64,8 +64,10 @@ def survey(study: ExactModel, region: Region) -> Choice:
     """As `choose`, but where no state can be chosen, `origin` says why."""
     face, hosts = _face(study), Hosts(study, region)
     points, complete = _solve(study, region, hosts, face)
-    if not any(map(any, points)) and (special := [_under_equalities(region, f) for f in face]) != face:
-        points, complete = _solve(study, region, hosts, face := special)
+    if (special := [_under_equalities(region, f) for f in face]) != face:
+        found, whole = _solve(study, region, hosts, special)
+        if not any(map(any, points)) or _freedom(study, found) > _freedom(study, points):
+            points, complete, face = found, whole, special
     if any(timed(study.ring, *point) for point in points):
         raise UndecidedError(Reason.PERIODIC, "the disease-free state changes with time, so it has no closed form")
     declared = study.model.disease_free
@@ -80,6 +82,11 @@ def survey(study: ExactModel, region: Region) -> Choice:
         member = Member(study, hosts, face, chosen.point)
         return Choice(points, complete, member.point, member.origin, rivals)
     return Choice(points, complete, chosen.point, origin if len(points) > 1 else "unique", rivals)
+
+
+def _freedom(study: ExactModel, points: Sequence[Point]) -> int:
+    """The largest number of free coordinates in a point."""
+    return max((len(study.ring.within(*point).intersection(study.system.slots)) for point in points), default=0)
 
 
 def _select(
@@ -166,20 +173,11 @@ def _face(study: ExactModel) -> list[Frac]:
 
 def _under_equalities(region: Region, f: Frac) -> Frac:
     """`f` with the region's values, and with its linear equalities solved, such as births that equal deaths."""
-    zeros = [Frac.variable(slot) for slot, mask in region.signs.items() if mask == signs.ZERO]
-    zeros += [poly for poly, mask in region.facts.items() if mask == signs.ZERO]
+    equations = levels.equalities(region)
     try:
-        g = region.pull(f)
-        while zeros:
-            poly = zeros.pop()
-            linear = (s for s in sorted(poly.slots) if s not in region.ring.atoms and poly.degree(s) == 1)
-            for slot in [s for s in linear if region.shows(poly.coefficients(s)[1], signs.NONZERO)][:1]:
-                rest, weight = poly.coefficients(slot)
-                g, *zeros = (region.ring.substitute(h, {slot: -rest / weight}) for h in (g, *zeros))
-                zeros = [h.top for h in zeros]
+        return region.ring.substitute(region.pull(f), levels.solved(region, equations, region.ring.symbols(*equations)))
     except ZeroDivisionError:
         return f
-    return g
 
 
 def _solve(study: ExactModel, region: Region, hosts: Hosts, face: list[Frac]) -> tuple[list[Point], bool]:

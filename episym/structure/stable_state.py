@@ -10,8 +10,8 @@ from itertools import chain
 from episym.algebra import budget, matrices
 from episym.algebra.fraction import Frac
 from episym.algebra.matrices import Matrix
-from episym.kernel.axioms import realness
 from episym.kernel.codec import Codec
+from episym.kernel.domains import realness
 from episym.kernel.region import Fact, Region
 from episym.kernel.seasons import timed
 from episym.kernel.signs import ANY, NONNEGATIVE, NONPOSITIVE, POSITIVE

@@ -3,6 +3,7 @@
 import pytest
 
 import episym
+from episym.structure.study import study
 
 VITAL = {"equations": {"S": "A - beta*S*I - mu*S", "I": "beta*S*I - g*I"}}
 SIS = {"equations": {"S": "-beta*S*I + g*I", "I": "beta*S*I - g*I"}}
@@ -25,6 +26,9 @@ HILL = {"equations": {"x": "-x", "y": "1 - y + x^m/(1 + x^m)"}}
 POWERED = {"equations": {"S": "A - beta*S*I^p - mu*S", "I": "beta*S*I^p - g*I"}, "infected": ["I"], "assume": ["p > 1"]}
 FORCED = {"S": "mu - (b + a*cos(t))*S*I - mu*S", "I": "(b + a*cos(t))*S*I - g*I"}
 TIMED = {"equations": FORCED, "assume": ["b + a*cos(t) >= 0"]}
+VACCINATED = {"equations": {"S": "-b*S*I + g*I - p*S + w*V", "V": "p*S - w*V", "I": "b*S*I - g*I"}}
+CLOSED = {"equations": {"S": "-b*S*I/N", "I": "b*S*I/N - g*I", "R": "g*I"}}
+CUBIC = {"equations": {"x": "-x*f(x)^2"}, "functions": {"f": ["f(0) == 0", "f'(0) == 1"]}}
 ORIGIN, REST = {"x": 0, "y": 1}, {"x": 1, "y": 0}
 
 
@@ -94,8 +98,33 @@ TRUE = {
     "falls below threshold": (SIS, {"kind": "lyapunov", "value": "I", "given": ["R0 <= 1"]}),
     "states in R0 are disease-free": (SIS, {"kind": "r0", "value": "beta*(S + I)/g"}),
     "likewise in an open model": (VITAL, {"kind": "r0", "value": "beta*S/g"}),
+    "coordinates in terms of others": (VITAL, holds("diff(I, beta) > 0", at={"S": "g/beta", "I": "(A - mu*S)/g"})),
+    "the total stays, not S": (VACCINATED, holds("diff(R0, p) < 0", at="disease-free")),
+    "a tie that does not move": (VITAL, holds("diff(max(A/g, mu/g), g) < 0")),
+    "time starts at zero": ({"equations": {"x": "-x*t"}}, holds("diff(x, t) <= 0")),
+    "all times at a point": ({"equations": {"x": "-a"}, "assume": ["x + cos(t) <= a"]}, holds("a >= 2", at={"x": 1})),
+    "root cancelled in an assumption": ({"equations": {"x": "-a"}, "assume": ["sqrt(a - 1)^2 < 4"]}, holds("a >= 1")),
+    "figure in brackets": (VITAL, holds("(1/3 == (0.33))")),
+    "the coarser figure": (VITAL, holds("0.3 == 0.33")),
+    "imaginary part first": (
+        {"equations": {"x": "y", "y": "-x - y"}},
+        at("eigenvalues", {"x": 0, "y": 0}, value=["0.87j - 0.5", "-(0.5 + 0.87*1j)"]),
+    ),
+    "R0 at a written point": (OPEN_END, holds("R0 == beta/g", at={"S": 1, "I": 0})),
+    "R0 of a level that values make": (RENEWED, {"kind": "lyapunov", "value": "I", "given": ["R0 <= 1", "mu == 0"]}),
+    "R0 of the chosen total": (CLOSED, holds("b*S*I/N - g*I <= g*(R0 - 1)*I")),
+    "exponent of at least one": (HILL, at("stable", ORIGIN, "m >= 1")),
+    "exponent above a half": ({"equations": {"x": "-x", "y": "1 - y + x^(2*m)"}}, at("stable", ORIGIN, "m > 1/2")),
+    "power times its base": ({"equations": {"x": "-x", "y": "1 - y + x*x^m"}}, at("stable", ORIGIN)),
+    "simplex as two bounds": ({**SHARES, "assume": ["s + i <= 1", "s + i >= 1"]}, at("stable", "endemic", "R0 > 1")),
 }
 FALSE = {
+    "levels that values make": (RENEWED, holds("S + I == 1", "R0 > 1", at="endemic", values={"mu": 0})),
+    "zero to the zero": (VITAL, holds("I > 0", "I^p == 1", variables=["p"], values={"p": 0})),
+    "equal slopes are no kink": (
+        {"equations": {"x": "piecewise(x if a == b, -x)"}},
+        {"kind": "lyapunov", "value": "max(a*x, b*x)", "values": {"a": "b"}},
+    ),
     "time": (VITAL, holds("diff(I, t) <= 0")),
     "endemic point moves": (VITAL, holds("diff(I, beta) == 0", at="endemic")),
     "disease-free point moves": (VITAL, holds("diff(S, mu) >= 0", at="disease-free")),
@@ -118,6 +147,28 @@ FALSE = {
     ),
 }
 OPEN = {
+    "a function is not frozen": (CUBIC, at("stable", {"x": 0}), "unproved"),
+    "one point is not unstable": (
+        {"equations": {"x": "x - 1"}, "assume": ["x == 1"]},
+        at("unstable", {"x": 1}),
+        "unproved",
+    ),
+    "a wall under a root": ({"equations": SADDLE, "assume": ["sqrt(-y) < 1"]}, at("unstable", REST), "unsupported"),
+    "a wall in a domain": (
+        {"equations": {"x": "-x"}},
+        {"kind": "invariant", "value": ["x + log(x - 1) - log(x - 1) <= 4"]},
+        "unproved",
+    ),
+    "running into a pole": ({"equations": {"x": "-y", "y": "y/x"}}, {"kind": "invariant", "value": []}, "unproved"),
+    "a pole that is none": (VITAL, holds("diff(I*sqrt(I), I) > 0"), "unproved"),
+    "diff in a case": (VITAL, real("piecewise(diff(abs(x), x) if x > 1, x^2) > 0"), "ill-posed"),
+    "diff by what a value names": (VITAL, real("diff(R0, x) == 0", "x > 0", values={"beta": "x"}), "ill-posed"),
+    "a total that moves": (CLOSED, holds("diff(S + I, N) == 1", "S + I == N", at="endemic"), "ill-posed"),
+    "a point that jumps": (
+        {"equations": {"x": "x*(1 - x)"}},
+        at("equilibrium", {"x": "piecewise(0 if t < 1, 1)"}),
+        "ill-posed",
+    ),
     "at a kink": (VITAL, real("diff(abs(x), x) == 1", values={"x": 0}), "contradiction"),
     "smooth where it may not be": (VITAL, real("diff(max(x, 0)^2, x) > 0", "x >= 0"), "unproved"),
     "root not real": (VITAL, real("sqrt(x)^2 == x"), "unproved"),
@@ -183,10 +234,15 @@ def test_what_always_holds_is_not_printed_as_a_hypothesis():
 
 
 def test_a_guarded_case_is_printed_as_it_was_meant():
-    (term,) = episym.check(verdict(*TRUE["R0 past a case"])).setting.new_infections.values()
+    current = study(episym.Model(**WARY))
+    term = current.expr(current.system.read("b*S*I"))
     assert [term.subs({"beta": 1, "S": 1, "c": 2, "I": size}) for size in (0, 1, 4)] == [0, 1, 1]
     assert str(term).count("Piecewise") == 1
 
 
 def test_a_verdict_names_the_level_sets_of_its_proof():
     assert "level set of c*S + I" in " ".join(str(verdict(*TRUE["weighted level"])).split())
+
+
+def test_a_verdict_states_the_total_that_was_chosen():
+    assert [*map(str, verdict(CLOSED, {"kind": "r0", "value": "b/g"}).given)] == ["I + R + S == N"]

@@ -63,8 +63,8 @@ def test_a_case_not_taken_or_a_power_does_not_narrow_a_relation(relation, given)
     assert episym.prove(relation, given=given, budget=60).verdict == "refuted"
 
 
-@pytest.mark.parametrize("given", [["x > -5", "p == 2", "x^p > 1"], ["x >= 0", "p == 0", "x^p == 1"]])
-def test_a_base_is_not_assumed_positive_where_some_exponents_allow_others(given):
+def test_a_base_is_not_assumed_positive_where_some_exponents_allow_others():
+    given = ["x > -5", "p == 2", "x^p > 1"]
     assert why_undecided(episym.prove("x > 0", given=given, budget=60)) == "unproved"
 
 

@@ -12,12 +12,15 @@ from episym.analysis.misprints.fluxes import Fluxes
 from episym.analysis.misprints.names import misread_names
 from episym.analysis.misprints.outflows import lasting_outflows
 from episym.analysis.misprints.terms import Ledger
-from episym.errors import BudgetError
+from episym.errors import BudgetError, EpisymError
 from episym.model.arguments import require_model
 from episym.model.model import Model
 from episym.model.result import Result
+from episym.structure.study import study
+from episym.structure.total_states import total_states
 
 _MOST_FINDINGS = 10
+_MOST_STATES = 30  # among which totals are looked for
 _SECONDS = 2.0
 
 
@@ -34,14 +37,23 @@ class Misprint(Result):
     """For each term, the state in whose equation it stands, or else the definition or the sum."""
 
 
+def _totals(model: Model) -> list[sp.Expr]:
+    """The states that are sums of others. Such a state loses what its parts do, and is empty only when they are."""
+    if len(model.states) <= _MOST_STATES:
+        with suppress(EpisymError, ZeroDivisionError), budget.apart(_SECONDS):
+            return [model.states[i] for i in total_states(study(model))]
+    return []
+
+
 def _search(model: Model) -> Iterator[tuple[str, list[tuple[sp.Expr, sp.Expr]]]]:
     if slips := list(misread_names(model)):  # whatever else is found would follow from them
         yield from slips
         return
     ledger = Ledger(model)
     fluxes = Fluxes(ledger)
-    for loss in lasting_outflows(fluxes):
-        yield "outflow", [ledger.written(loss)]
+    losses = [*map(ledger.written, lasting_outflows(fluxes))]
+    totals = _totals(model) if losses else []
+    yield from (("outflow", [(state, term)]) for state, term in losses if state not in totals)
     for pair in fluxes.mismatches():
         yield "flux", [*map(ledger.written, pair)]
     yield from disagreements(ledger, fluxes.counted)

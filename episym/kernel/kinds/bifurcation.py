@@ -166,7 +166,7 @@ def bifurcation(problem: Problem) -> Meaning:
     slot, side = _parameter(problem), NEGATIVE if claim.value == "forward" else POSITIVE
     _require_freedom(problem, slot)
     crossing = NullVectors(threshold, problem.laws, slot)
-    system = problem.system
+    system, motion = problem.system, {slot: ONE, **({} if problem.system.is_format1 else problem.level_motion(slot))}
     problem.provide((threshold.at(f), mask) for f, mask in system.kinks(*system.field, slots=[slot]))
     twice = system.kinks(*system.field, slots=[*system.slots, slot], kinds=["power", "radical"], order=2)
     problem.provide([(threshold.at(f), mask) for f, mask in twice], minor=True)
@@ -181,7 +181,8 @@ def bifurcation(problem: Problem) -> Meaning:
         # The formula for the disease-free state may have been found with the parameter fixed.
         drifts = (problem.ring.diff(threshold.at(f), slot) for f in problem.system.field)
         goals += [Sign(drift, ZERO, ("persists",)) for drift in drifts if drift]
-        goals.append(Sign(problem.ring.diff(crossing.radius, slot), NONZERO, ("crossing",)))
+        speed = total(problem.ring.diff(crossing.radius, s) * rate for s, rate in motion.items())
+        goals.append(Sign(speed, NONZERO, ("crossing",)))
         anywhere = problem.parameters.given(threshold.conditions)
         for goal in (*goals, Sign(crossing.a, side, ("direction", *crossing.v, *crossing.w))):
             if not oracle.attempt(anywhere, goal):  # most hold without R0 = 1, and are much easier without it

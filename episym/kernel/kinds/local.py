@@ -3,16 +3,15 @@
 Trusted: stability and instability by linearisation, for a field that is smooth at the point.
 """
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 from flint import fmpq
 
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.fraction import ZERO as NOUGHT
+from episym.algebra.terms import Expression
 from episym.errors import UndecidedError
 from episym.kernel.dynamics import Dynamics
 from episym.kernel.levels import on_level_set
@@ -47,16 +46,42 @@ def plainly(goals: Sequence[Goal]) -> Meaning:
 
 def equal(problem: Problem, text: str, truth: Frac, *where: object) -> list[Goal]:
     """The goals that a printed value is `truth`, exactly or to its last digit."""
-    value, digit = problem.read(text), last_digit(text)
+    return _within(problem.read(text), last_digit(text), truth, where)
+
+
+def _within(value: Frac, digit: fmpq | None, truth: Frac, where: tuple[object, ...]) -> list[Goal]:
     label = ("equal", where, value, truth)
     if digit is None:
         return [Sign(value - truth, ZERO, label)]
     return [Sign(digit + side * (value - truth), NONNEGATIVE, label) for side in (ONE, -ONE)]
 
 
+def _numerals(term: Expression) -> list[tuple[bool, str]] | None:
+    """If a term is a sum of numerals with signs: whether each is imaginary, and its text."""
+    if term.op == "rewritten":
+        return _numerals(term.args[1])
+    if term.op == "product" and len(term.args) == 2 and term.args[1].op == "number" and not term.args[1].text:
+        return _numerals(term.args[0])  # a sign
+    if term.op == "sum":
+        parts = [*map(_numerals, term.args)]
+        return None if None in parts else [numeral for part in parts for numeral in part or ()]
+    leaves = [part for part in term.walk() if part.op != "product"]
+    imaginary, texts = sum(leaf.op == "imaginary" for leaf in leaves), [leaf.text for leaf in leaves if leaf.text]
+    if imaginary and texts[1:] and "1" in texts:  # as in 0.5*1j
+        texts.remove("1")
+    plain = all(leaf.op in ("number", "imaginary") for leaf in leaves) and len(texts) == 1 and imaginary <= 1
+    return [(bool(imaginary), texts[0])] if plain else None
+
+
 def is_equilibrium(problem: Problem) -> list[Goal]:
     """The goals that the field vanishes at the point, and that the point does not move."""
     ring, coordinates = problem.ring, [problem.fixed.get(i, NOUGHT) for i in problem.system.slots]
+    if (
+        problem.system.kinks(*coordinates, slots=[ring.slot("t")], kinds=("step", "floor"))
+        if timed(ring, *coordinates)
+        else ()
+    ):
+        raise UndecidedError(Reason.ILL_POSED, "the point jumps with the time")
     resting = [
         Sign(ring.diff(x, ring.slot("t")), ZERO, ("equilibrium", i))
         for i, x in enumerate(coordinates)
@@ -74,7 +99,7 @@ def jacobian_at(problem: Problem) -> matrices.Matrix:
     if problem.stated.at is not None:
         problem.provide(system.kinks(*system.field))
     else:
-        problem.assume(system.kinks(*system.field), Origin.FIELD)
+        problem.assume(system.kinks(*system.field), Origin.DOMAIN)
     return system.jacobian
 
 
@@ -118,13 +143,10 @@ def eigenvalues(problem: Problem) -> Meaning:
 
 def _complex_figure(problem: Problem, text: str) -> tuple[fmpq, fmpq, fmpq, fmpq] | None:
     """Read a rounded x, yj or x + yj. A part without decimals takes the other part's tolerance."""
-    number = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-    match = re.fullmatch(
-        rf"([+\-−]?{number}(?![\d.]*(?:j|\*1j)))?(?:[+\-−]?({number})(?:j|\*1j))?", text.replace(" ", "")
-    )
-    digits = [last_digit(part or "") for part in match.groups()] if match else []
-    known = [digit for digit in digits if digit is not None]
-    if not known:
+    numerals = _numerals(problem.system.term(text)) or []
+    parts = {imaginary: last_digit(numeral) for imaginary, numeral in numerals}
+    digits, known = [parts.get(False), parts.get(True)], [digit for digit in parts.values() if digit is not None]
+    if not known or len(parts) < len(numerals):
         return None
     value = problem.system.read(text)
     x, y = [*value.coefficients(min(value.slots)), NOUGHT][:2] if value.slots else (value, NOUGHT)
@@ -153,7 +175,7 @@ def frees_infected(problem: Problem) -> bool:
 
 
 def require_interior(problem: Problem, region: Region) -> None:
-    if not has_interior(problem, region, problem.conservation.state_space):
+    if not has_interior(problem, region, problem.conservation.walls):
         message = "the states that `assume` allows may have no interior, so an unstable direction may lead out of them"
         raise UndecidedError(Reason.UNSUPPORTED, message)
 
@@ -161,11 +183,8 @@ def require_interior(problem: Problem, region: Region) -> None:
 def _linearised(problem: Problem, goal: type[Stable] | type[Unstable]) -> Meaning:
     problem.system.require_autonomous()
     zeros = is_equilibrium(problem)
-    whole = jacobian_at(problem)
-    matrix = on_level_set(whole, problem.laws)[1] or whole  # if the laws fix every state, take the zero matrix
-    linear = (
-        stability(problem, matrix, problem.conservation.state_space) if goal is Stable else goal(matrix, ("jacobian",))
-    )
+    matrix = on_level_set(jacobian_at(problem), problem.laws)[1] or [[NOUGHT]]  # if the laws fix every state
+    linear = stability(problem, matrix, problem.conservation.walls) if goal is Stable else goal(matrix, ("jacobian",))
     meaning = plainly([*zeros, linear])
 
     def directly(region: Region, oracle: Oracle) -> None:
@@ -208,31 +227,29 @@ def resists(problem: Problem) -> Meaning:
     return plainly([Sign(1 - problem.threshold.r0, POSITIVE, ("threshold",))])
 
 
-def _written_sides(text: str, count: int) -> list[tuple[str, ...]]:
-    """The two sides of each of `count` relations as they are written, with whatever is in brackets left out."""
-    while (shorter := re.sub(r"\([^()]*\)", " _ ", text)) != text:
-        text = shorter
-    chains = [re.split("[<>=!]=|[<>≤≥≠]", chain) for chain in re.split(r"\band\b", text)]
-    pairs: list[tuple[str, ...]] = [pair for chain in chains for pair in pairwise(chain)]
-    return pairs if len(pairs) == count else [()] * count
+def _digit(side: Expression) -> fmpq | None:
+    """The last digit of a side that is a plain decimal."""
+    numerals = _numerals(side) or []
+    return last_digit(numerals[0][1]) if len(numerals) == 1 and not numerals[0][0] else None
 
 
 def holds(problem: Problem) -> Meaning:
-    text, goals = problem.stated.value, []
-    relations = problem.system.comparisons(text)
-    for relation, written in zip(relations, _written_sides(text, len(relations)), strict=True):
-        figures = [k for k, side in enumerate(written) if last_digit(side) is not None]
-        if relation.op == "==" and figures:
-            goals += equal(problem, written[figures[-1]], problem.sides(relation)[1 - figures[-1]], "sides")
-            continue
+    goals: list[Goal] = []
+    for relation in problem.system.comparisons(problem.stated.value):
         left, right = problem.sides(relation)
-        label = ("relation", problem.system.relation(relation), left, right)
-        goals.append(Sign(left - right, MASKS[relation.op], label))
+        first, second = (_digit(side) if relation.op == "==" else None for side in (relation.left, relation.right))
+        if second is not None and (first is None or second >= first):
+            goals += _within(right, second, left, ("sides",))
+        elif first is not None:
+            goals += _within(left, first, right, ("sides",))
+        else:
+            label = ("relation", problem.system.relation(relation), left, right)
+            goals.append(Sign(left - right, MASKS[relation.op], label))
     return plainly(goals)
 
 
 def derivative(problem: Problem) -> Meaning:
-    function = problem.read(problem.stated.of, real=Origin.DOMAIN, generic=True)
+    function = problem.read(problem.stated.of, real=Origin.DOMAIN, generic=problem.system.is_format1)
     problem.use_field()
     problem.assume(problem.system.kinks(function, slots=problem.system.moving), Origin.DOMAIN)
     return plainly(equal(problem, problem.stated.value, problem.system.along(function), "derivative"))

@@ -39,9 +39,14 @@ def invariant(problem: Problem) -> Meaning:
     stated = [comparison for text in problem.stated.entries for comparison in system.comparisons(text)]
     facts = [*(fact for fact in problem.restrictions if system.varies(fact[0])), *map(problem.fact, stated)]
     walls = as_walls([*((x, NONNEGATIVE) for x in system.x), *facts])
-    constants = [fact for fact in problem.hypotheses if not system.varies(fact[0])]
-    problem.exact_field([*constants, *((g, NONNEGATIVE) for g, _ in walls)])
     defined = [*regularity(system, system.field)[0], *realness(problem.ring, *system.field)]
+    problem.assume([fact for fact in defined if not system.varies(fact[0])], Origin.FIELD)
+    constants = [fact for fact in problem.hypotheses if not system.varies(fact[0])]
+    closed = [*constants, *((g, NONNEGATIVE) for g, _ in walls)]
+    problem.exact_field(closed)
+    for f, mask in problem.facts(Origin.DOMAIN):  # otherwise the set would have walls that are not written
+        if system.varies(f) and not any(g == f for g, _ in walls):
+            problem.presuppose([*constants, *walls], Sign(f, mask, ("proviso",)), unless_evident=True)
     goals: list[tuple[Goal, Sequence[Fact]]] = []
     for g, mask in walls:  # a witness on an open wall must be a limit of points of the set
         others = [(h, own if mask & ZERO else POSITIVE) for h, own in walls if h != g or own & ZERO < mask & ZERO]
@@ -120,6 +125,10 @@ def start(flow: Dynamics, oracle: Oracle, space: Region) -> Limit:
     for i, f in enumerate(flow.system.field) if flow.problem.stated.at != "endemic" else ():
         oracle.require(full, Sign(flow.starred(f), ZERO, ("equilibrium", i)))
     _contains(flow, full, flow.star, oracle)
+    if flow.problem.scope.interior and flow.problem.stated.at == "endemic":  # that there is one is part of the claim
+        return Limit(
+            flow, flow.hypotheses(short=True), flow.hypotheses(short=False, at_rest=False), space, awaiting=full
+        )
     return Limit(flow, flow.hypotheses(short=True), full, space)
 
 
@@ -142,11 +151,34 @@ def conclusions(flow: Dynamics) -> list[Sign]:
     return equals(system.x, flow.star)
 
 
+def _has_infection(limit: Limit, oracle: Oracle) -> None:
+    """On a state space with no infected point, the theorem on persistence would say nothing, and give no solution."""
+    flow, problem, walls = limit.flow, limit.flow.problem, limit.flow.walls
+    if not (flow.restrictions or flow.level):
+        return
+    free = {i: problem.apart(x) for i, x in enumerate(problem.threshold.point) if problem.apart(x) != flow.system.x[i]}
+    known = [*problem.hypotheses, *problem.provisos]
+    known = (
+        known if problem.stated.at == "disease-free" else [fact for fact in known if not flow.system.varies(fact[0])]
+    )
+    region = Region(
+        flow.ring, {**problem.values, **{i: flow.ring.substitute(x, problem.values) for i, x in free.items()}}
+    ).given(known)
+    for g in (g for g in walls if problem.stated.at != "disease-free" and g not in flow.system.x):
+        oracle.unless_evident(region, Sign(g, NONNEGATIVE, ("contains",)))
+    if not room.admits_infection(problem, region, walls, limit.face):
+        doubtful = [g for g in walls if region.pull(g) and not region.shows(region.pull(g), POSITIVE)]
+        clear = [g for g in doubtful if oracle.attempt(region, Sign(g, POSITIVE, ("interior",)))]
+        if not room.admits_infection(problem, region, [g for g in walls if g not in clear], limit.face):
+            raise UndecidedError(Reason.UNSUPPORTED, "the state space may have no point with infection")
+
+
 def conclude(limit: Limit, oracle: Oracle) -> None:
     """Check that the argument ended on the right attractor, and raise the last obligations of the kind."""
     flow = limit.flow
     if flow.problem.scope.interior:
         insist(limit.attracts == "persistent", "persistence is not shown")
+        _has_infection(limit, oracle)
     elif is_disease_free(flow.problem):
         insist(limit.attracts == "all", "only positive solutions are shown to converge")
     if flow.finally_require:
@@ -168,18 +200,7 @@ def periodic_solution(problem: Problem) -> Meaning:
     Trusted: a periodic model then has a positive periodic solution (Zhao 2017).
     """
     insist(problem.stated.at == "disease-free", "persistence is stated at the disease-free state")
-
-    def has_infection(limit: Limit, oracle: Oracle) -> None:
-        """On a state space with no infected point, the theorem would say nothing, and give no solution."""
-        flow, region, walls = limit.flow, problem.region(problem.provisos), limit.flow.walls
-        if (flow.restrictions or flow.level) and not room.admits_infection(problem, region, walls, limit.face):
-            doubtful = [g for g in walls if region.pull(g) and not region.shows(region.pull(g), POSITIVE)]
-            clear = [g for g in doubtful if oracle.attempt(region, Sign(g, POSITIVE, ("interior",)))]
-            walls = [g for g in walls if g not in clear]
-            if not room.admits_infection(problem, region, walls, limit.face):
-                raise UndecidedError(Reason.UNSUPPORTED, "the state space may have no point with infection")
-
-    return _on_attractor(Dynamics(problem, has_infection))
+    return _on_attractor(Dynamics(problem))
 
 
 def persistent(problem: Problem) -> Meaning:
@@ -249,9 +270,11 @@ def globally_stable(problem: Problem) -> Meaning:
     """
     system, flow = problem.system, Dynamics(problem)
     if not system.autonomous:
-        return _on_attractor(flow, _by_floquet(problem, NEGATIVE, flow.restrictions).goals)
+        return _on_attractor(
+            flow, _by_floquet(problem, NEGATIVE, [*problem.conservation.walls, *flow.restrictions]).goals
+        )
     goals: list[tuple[Goal, Sequence[Fact]]] = [(goal, ()) for goal in local.is_equilibrium(problem)]
-    linear = on_level_set(system.jacobian, problem.laws)[1] or system.jacobian
+    linear = on_level_set(system.jacobian, problem.laws)[1] or [[Frac.of(0)]]
     other = flow.copy("other")
     offset = [y - x for y, x in zip(other, system.x, strict=True)]
 
@@ -261,24 +284,27 @@ def globally_stable(problem: Problem) -> Meaning:
         return [*((flow.ring.substitute(f, dict(enumerate(other))), mask) for f, mask in facts), *level]
 
     smooth = system.kinks(*system.field)
-    if not flow.restrictions:
+    restrictions = list(dict.fromkeys([*flow.restrictions, *problem.conservation.walls]))
+    if not restrictions:
         goals.append((Stable(linear, ("jacobian",), system.field), smooth))
-    elif all(mask != ZERO for _, mask in flow.restrictions):
-        inner = elsewhere([(f, mask & NONZERO) for f, mask in flow.restrictions], POSITIVE)
+    elif all(mask != ZERO and system.is_affine(f) for f, mask in restrictions):
+        inner = elsewhere([(f, mask & NONZERO) for f, mask in restrictions], POSITIVE)
         goals.append((Stable(linear, ("jacobian",)), [*smooth, *inner]))
+    elif all(mask != ZERO for _, mask in restrictions):
+        goals.append((local.stability(problem, linear, restrictions), smooth))
     # An equilibrium on the boundary counts only if the statement, as it is printed, is about all nonnegative solutions.
     boundary = NONNEGATIVE if problem.stated.says_disease_free else POSITIVE
     for mask in (POSITIVE, boundary) if is_disease_free(problem) else (POSITIVE,):
         level = partial(room.keeps_totals, problem, offset=offset)
         same = Sign(matrices.dot(offset, offset), ZERO, ("other-equilibrium", other), only_if=level)
-        goals.append((same, elsewhere([*((f, ZERO) for f in system.field), *flow.restrictions], mask)))
+        goals.append((same, elsewhere([*((f, ZERO) for f in system.field), *restrictions], mask)))
     return _on_attractor(flow, goals)
 
 
 def stable(problem: Problem) -> Meaning:
     """Local stability by linearisation or, if the statement says so, as a consequence of global stability."""
     if not problem.system.autonomous:
-        return _by_floquet(problem, NEGATIVE, problem.conservation.state_space)
+        return _by_floquet(problem, NEGATIVE, problem.conservation.walls)
     meaning = local.stable(problem)
     return _on_attractor(Dynamics(problem, _is_inside), meaning.goals) if problem.stated.by else meaning
 
@@ -293,7 +319,7 @@ def unstable(problem: Problem) -> Meaning:
     return (
         local.unstable(problem)
         if problem.system.autonomous
-        else _by_floquet(problem, POSITIVE, problem.conservation.state_space)
+        else _by_floquet(problem, POSITIVE, problem.conservation.walls)
     )
 
 

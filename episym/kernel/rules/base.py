@@ -86,6 +86,8 @@ class Limit:
     attracts: Literal["all", "positive", "persistent", ""] = "all"
     facts: tuple[Fact, ...] = ()
     face: Sequence[int] = ()  # the states whose sum persists
+    # For a claim that its point exists: `full` once that is shown. Until then, nothing says that the point is at rest.
+    awaiting: Region | None = None
 
     def knowing(self, facts: Iterable[Fact]) -> Limit:
         facts = tuple(facts)
@@ -118,6 +120,7 @@ def threshold_block(flow: Dynamics) -> tuple[list[int], Matrix]:
 def centred_rate(limit: Limit, g: Frac, *, scaled: bool = False) -> Frac:
     """g' - g'(star) for an affine g or, if `scaled`, g' - g'(star) g/g(star). Both equal g', as g'(star) = 0."""
     flow = limit.flow
+    insist(limit.awaiting is None, "a step uses an equilibrium that is not yet known to exist")
     insist(flow.system.is_affine(g), "a function must be linear in the states")
     if not scaled:
         return flow.rate(g, ONE)

@@ -33,6 +33,7 @@ class PlaneStep(AttractorStep):
         flow, system, pair = limit.flow, limit.flow.system, limit.flow.indices(self.states)
         system.require_autonomous()
         insist(limit.attracts == "persistent" and len(pair) == 2, "the plane rule needs the interior attractor")
+        insist(limit.awaiting is None, "a step uses an equilibrium that is not yet known to exist")
         others = {}
         for name, text in self.others.items():
             (i,), value = flow.indices([name]), flow.read(limit.constants, text, oracle)

@@ -61,4 +61,10 @@ class PersistStep(AttractorStep):
             system.require_autonomous()
             oracle.require(limit.full, Sign(matrices.determinant(matrices.negate(matrix)), NEGATIVE, ("invades",)))
         after = replace(limit.knowing([(total(x), POSITIVE)]), attracts="persistent", face=members)
+        if (
+            limit.awaiting is not None
+            and len(flow.problem.stated.infected) == 1
+            and [*self.states] == [*flow.problem.stated.infected]
+        ):
+            after = replace(after, full=limit.awaiting, awaiting=None)  # the interior attractor has an equilibrium
         return Deduction(after, limit.subset((state, ZERO) for state in x), equals(system.x, point))

@@ -19,7 +19,7 @@ from episym.algebra.fraction import Frac
 from episym.errors import BudgetError, CertificateError
 from episym.kernel.axioms import axioms
 from episym.kernel.codec import Codec, new_variable
-from episym.kernel.proofs import Axiom
+from episym.kernel.proofs import AxiomStep
 from episym.kernel.region import Region
 from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO
 from episym.kernel.spectra import Stable
@@ -182,7 +182,7 @@ class Prover:
                     and (cosine := self.ring.apply("cos", atom.args)).slots <= related
                 ):
                     steps.append({"rule": "axiom", "for": self.codec.label(slot), "at": self.codec.encode(cosine)})
-                    new = advance(new, Axiom(steps[-1]["for"], at=steps[-1]["at"]), self.codec)
+                    new = advance(new, AxiomStep(steps[-1]["for"], at=steps[-1]["at"]), self.codec)
                 return ("axiom", slot), steps, new
         equations = [poly for poly, mask in region.facts.items() if mask == ZERO]
         if any(poly.size == 2 and poly.num.total_degree() == 1 for poly in equations):

@@ -157,6 +157,7 @@ class AnalysisView(View[Analysis]):
             "infected": [*map(str, analysis.infected)],
             "conservation_laws": as_data(analysis.conservation_laws),
             "disease_free": as_data(analysis.disease_free.chosen) if analysis.disease_free else None,
+            "origin": analysis.disease_free.origin if analysis.disease_free else None,
             "assumed": [*map(str, split.assumed)] if split else [],
             "r0": json_of(analysis.r0),
             **(json_of(analysis.equilibria) or {"equilibria": [], "equilibria_complete": False}),

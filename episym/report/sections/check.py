@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 
 from episym.kernel.kinds.table import KINDS
+from episym.model.names import quote
 from episym.prover.verdict import Verdict
 from episym.report.document import Code, Equations, Notation, chain
 from episym.report.json_data import as_data
@@ -52,11 +53,12 @@ def _scope(claim: Mapping[str, Any], setting: Setting, say: Phrases) -> Any:
     general = setting.equations and "at" not in claim and claim["kind"] != "r0"
     level = setting.conserved and claim["kind"] in ("stable", "unstable", "globally_stable")
     confined = setting.conserved and not level and KINDS[claim["kind"]].long_run
+    which = "each_level" if KINDS[claim["kind"]].bounds_only else "level"
     return sentences(
         say("certified.endemic", states=setting.endemic) if setting.endemic else None,
         say("certified.totals", laws=setting.conserved) if setting.totals_fixed else None,
         say("certified.level", laws=setting.conserved) if level else None,
-        say("statement.space.each_level", laws=setting.conserved, count=len(setting.conserved)) if confined else None,
+        say(f"statement.space.{which}", laws=setting.conserved, count=len(setting.conserved)) if confined else None,
         say("certified.general") if general else None,
         say("certified.defined"),
     )
@@ -73,7 +75,7 @@ class CheckView(View[Check]):
         model = {"model": {"functions": setting.functions}}
         verdict = Verdict(claim["id"], claim["kind"], Status.PROVED, claim, setting.hypotheses, certificate=model)
         return [
-            say(f"certified.{result.verdict}", id=claim["id"]),
+            say(f"certified.{result.verdict}", id=quote(claim["id"].replace('"', "'"))[1:-1]),
             _model(setting, say),
             _threshold(setting, say),
             say(f"certified.lead.{result.verdict}"),

@@ -1,7 +1,5 @@
 """What a certificate certifies, read back from the checker's own reconstruction of it."""
 
-import json
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +8,7 @@ import sympy as sp
 
 from episym.algebra import budget as limits
 from episym.algebra.convert import Printer
-from episym.errors import BudgetError, CertificateError
+from episym.errors import BudgetError, EpisymError
 from episym.kernel import checker
 from episym.kernel.checker import Certified
 from episym.kernel.signs import OPERATORS
@@ -78,14 +76,14 @@ def certify(certificate: Any, budget: float) -> Check:
     except BudgetError as error:
         cure = ". Allow a larger budget" if error.reason == Reason.TIME else ""
         return Check(False, message=f"it could not be checked, as {error}{cure}")
-    except CertificateError as error:
+    except EpisymError as error:
         return Check(False, message=str(error))
 
 
 def _setting(found: Certified) -> Setting:
     """Every hypothesis comes from the statement that was checked, by its origin."""
     problem, statement = found.problem, found.problem.statement
-    system, ring, claim, derived = problem.system, problem.ring, problem.claim, problem.derived
+    system, ring, derived = problem.system, problem.ring, problem.derived
     show, states = Printer(ring, unspecified, names=False), [*map(sp.Symbol, system.states)]
 
     def written(origin: Origin) -> list[Relation]:
@@ -97,7 +95,11 @@ def _setting(found: Certified) -> Setting:
     presumed = system.relations(problem.stated.presume) if problem.stated.presume else ()
 
     # A name for a compound rate is shown only if the model or the statement uses it.
-    words = set(re.findall(r"\w+", json.dumps([system.model, claim], ensure_ascii=False)))
+    words = problem.words
+    for text in problem.stated.formulas:  # so that what cannot be printed is not valid
+        system.parse(text)
+    for text in problem.stated.relations:
+        system.relations(text)
     names = {name: system.parse(text) for name, text in system.names.items() if name in words}
     declared = [r for laws in system.model.get("functions", {}).values() for x in laws for r in system.relations(x)]
     return Setting(

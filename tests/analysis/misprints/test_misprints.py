@@ -131,3 +131,9 @@ def test_the_command_prints_notes_and_warnings_and_a_section(tmp_path, capsys):
         assert len(warnings) == err.count("possible misprint") == count
         assert all(warning in err for warning in warnings)
         assert ("Posibles erratas" in report.read_text(encoding="utf-8")) == bool(count)
+
+
+def test_a_total_may_lose_what_its_parts_lose():
+    parts = {"X": "b*P - m*X - c*X*Y/P", "Y": "c*X*Y/P - (m + a + g)*Y", "Z": "g*Y - m*Z"}
+    assert not episym.misprints(episym.Model({**parts, "P": "b*P - m*P - a*Y"}))
+    assert [found.kind for found in episym.misprints(episym.Model({**parts, "P": "b*P - m*P - k*Y"}))] == ["outflow"]

@@ -20,18 +20,18 @@ from episym.kernel.codec import new_variable
 from episym.kernel.functions import comparisons
 from episym.kernel.kinds.local import Meaning
 from episym.kernel.proofs import (
-    Axiom,
+    AxiomStep,
     BlockTest,
-    Cells,
-    Have,
+    CellsStep,
+    HaveStep,
     ProofStep,
     Rewriting,
-    Solve,
-    Split,
-    StableBlocks,
+    SolveStep,
+    SplitStep,
+    StableStep,
     Steps,
-    Sum,
-    UnstableBlock,
+    SumStep,
+    UnstableStep,
 )
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, OPERATORS, POSITIVE, ZERO
@@ -199,12 +199,12 @@ class Narrator:
     def _advance(self, region: Region, step: Rewriting, steps: list[Any]) -> Region:
         """Take one step and record it. Unfolding a name only restates its definition, and is not recorded."""
         show = self.show
-        if isinstance(step, Have):
+        if isinstance(step, HaveStep):
             lemma, mask = self._read(region, step.that), MASKS[step.sign]
             steps.append(self.follow(region, Sign(lemma, mask, ("lemma",)), step.proof))
             return region.assume(lemma, mask)
         after = advance(region, step, self.codec)
-        if isinstance(step, Axiom):
+        if isinstance(step, AxiomStep):
             atom = self._read(region, step.for_)
             if region.ring.kind(min(atom.slots)) == "function":
                 steps += self._properties(region, min(atom.slots), steps)
@@ -212,7 +212,7 @@ class Narrator:
                 facts = (fact for fact in stated(region, min(atom.slots), step, self.codec) if fact[1] in OPERATORS)
                 subject, name = show(atom), show.introduce(atom)
                 steps.append(told.Axiom(name, subject, tuple(map(show.relation, facts))))
-        elif isinstance(step, Solve):
+        elif isinstance(step, SolveStep):
             h, (slot, value) = self._read(region, step.from_), after.changes[-1]
             mask, source = region.sign(h), show(h)
             new = None if mask == ZERO else show.introduce(new_variable(region.ring, len(region.changes)))
@@ -233,20 +233,20 @@ class Narrator:
 
     def _ending(self, region: Region, goal: Goal, step: ProofStep | None) -> Any:
         rule = step.rule if step else ""
-        if isinstance(step, Split):
+        if isinstance(step, SplitStep):
             on = self._read(region, step.on)
             cases = ((op, self._case(region, on, op, goal, proof)) for op, proof in step.cases.items())
             return told.Split(self.show(on), tuple(cases))
-        if isinstance(goal, Stable | Unstable) and isinstance(step, StableBlocks | UnstableBlock):
+        if isinstance(goal, Stable | Unstable) and isinstance(step, StableStep | UnstableStep):
             return self._blocks(region, goal, step)
         if not isinstance(goal, Sign):
             return told.Checked(rule or str(getattr(goal, "label", ("",))[0]))
         f = goal.current(region)
         if step is None:
             return self.show.evident(region, f, goal.mask)
-        if isinstance(step, Cells):
+        if isinstance(step, CellsStep):
             return told.Cells(self.show(region.core(f)))
-        return self._sum(region, f, step) if isinstance(step, Sum) else told.Checked(rule)
+        return self._sum(region, f, step) if isinstance(step, SumStep) else told.Checked(rule)
 
     def _case(self, region: Region, on: Frac, op: str, goal: Goal, proof: Steps) -> told.Obligation:
         """One case of a split. If a vanishing variable makes it impossible, find the hypothesis that it breaks."""
@@ -260,7 +260,7 @@ class Narrator:
                         return replace(case, steps=(), ending=told.Impossible(unmet, origin))
         return case
 
-    def _sum(self, region: Region, f: Frac, step: Sum) -> told.Sum:
+    def _sum(self, region: Region, f: Frac, step: SumStep) -> told.Sum:
         mask = MASKS[step.sign]
         strict, negated = not mask & ZERO, not mask & POSITIVE
         core = region.core(-f if negated else f, strict=strict)
@@ -277,13 +277,13 @@ class Narrator:
         shown = self.show(core), negated, self.show(multiplier), tuple(map(self.show, terms)), tuple(gaps)
         return told.Sum(*shown, self.follow(region, Sign(rest, POSITIVE if strict else NONNEGATIVE), step.rest))
 
-    def _blocks(self, region: Region, goal: Stable | Unstable, step: StableBlocks | UnstableBlock) -> told.Blocks:
+    def _blocks(self, region: Region, goal: Stable | Unstable, step: StableStep | UnstableStep) -> told.Blocks:
         basis, axes = step.basis, self._coordinates(goal)
         if basis:
             axes = tuple(sp.Add(*(c * x for c, x in zip(row, axes, strict=True))) for row in basis)
         blocks = blocks_of(in_basis(matrices.apply(region.pull, goal.matrix), basis))
-        parts: Mapping[int, BlockTest | UnstableBlock] = (
-            dict(enumerate(step.blocks)) if isinstance(step, StableBlocks) else {step.block: step}
+        parts: Mapping[int, BlockTest | UnstableStep] = (
+            dict(enumerate(step.blocks)) if isinstance(step, StableStep) else {step.block: step}
         )
         shown = []
         for index, part in parts.items():
@@ -294,7 +294,7 @@ class Narrator:
         return told.Blocks(tuple(shown), len(blocks), axes, bool(basis))
 
     def _conditions(
-        self, region: Region, block: matrices.Matrix, part: BlockTest | UnstableBlock
+        self, region: Region, block: matrices.Matrix, part: BlockTest | UnstableStep
     ) -> tuple[told.Obligation, ...]:
         if isinstance(part, BlockTest):
             pairs = zip(conditions(region, block, part.test), part.proofs, strict=True)
