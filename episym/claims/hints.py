@@ -2,8 +2,8 @@
 
 from episym.algebra import balls
 from episym.algebra.fraction import Frac
+from episym.kernel.problem import Problem
 from episym.kernel.region import Region
-from episym.kernel.statement import Problem
 from episym.structure.solving.by_radicals import branches
 from episym.structure.solving.enclosures import BITS
 from episym.structure.solving.newton import search

@@ -166,7 +166,11 @@ class Inquiry:
 
 def _presuming(system: System, claim: Mapping[str, Any]) -> Mapping[str, Any] | None:
     """The claim with R0 < 1 or R0 > 1, however it is written, as a hypothesis that needs no formula for R0."""
-    if claim.get("at") != "disease-free" or "presume" in claim or "R0" in (*system.parameters, *system.definitions):
+    if (
+        claim.get("at") != "disease-free"
+        or "presume" in claim
+        or "R0" in (*system.states, *system.parameters, *system.defined)
+    ):
         return None
     side, given = None, []
     for text in claim.get("given", ()):

@@ -19,8 +19,9 @@ from episym.claims.inquiry import Inquiry
 from episym.claims.verdicts import undecided
 from episym.errors import BudgetError, CertificateError, UndecidedError
 from episym.kernel import seasons
+from episym.kernel.figures import last_digit
+from episym.kernel.problem import Problem
 from episym.kernel.signs import NONZERO
-from episym.kernel.statement import Problem, last_digit
 from episym.kernel.steps import holds_at
 from episym.model.text import to_text
 from episym.prover.verdict import Verdict

@@ -13,12 +13,12 @@ import sympy as sp
 from episym.algebra import balls, budget, matrices
 from episym.algebra.fraction import Frac
 from episym.errors import BudgetError, UndecidedError
+from episym.kernel.problem import Problem
 from episym.kernel.region import Fact, Region
 from episym.kernel.rounded import Spectrum
 from episym.kernel.signs import NEGATIVE, NONZERO, OPERATORS, POSITIVE, ZERO
 from episym.kernel.spectra import Stable, Unstable, blocks_of, conditions
-from episym.kernel.stated import Origin
-from episym.kernel.statement import Problem
+from episym.kernel.statement import Origin
 from episym.kernel.steps import Goal, Sign, UnprovedError
 from episym.model.relation import Relation
 from episym.prover.decision import Ruling

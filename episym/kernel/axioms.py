@@ -3,7 +3,6 @@
 from episym.algebra import balls
 from episym.algebra.fraction import Frac, product, total
 from episym.algebra.ring import Ring
-from episym.kernel.domains import realness as realness
 from episym.kernel.functions import properties
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO, flip

@@ -13,8 +13,8 @@ from episym.kernel.functions import requirements
 from episym.kernel.kinds.local import Meaning
 from episym.kernel.kinds.table import pose
 from episym.kernel.parsing import parsed
+from episym.kernel.problem import Problem
 from episym.kernel.region import Region
-from episym.kernel.statement import Problem
 from episym.kernel.steps import Oracle, Sign, insist
 from episym.kernel.system import VERSION, System
 from episym.kernel.threshold import Threshold

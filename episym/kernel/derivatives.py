@@ -1,4 +1,4 @@
-"""What `diff` means in a claim.
+"""Derivatives along a motion of the variables, with where they exist.
 
 Trusted: the implicit function theorem, for how an equilibrium moves with a parameter.
 """

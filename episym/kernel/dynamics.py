@@ -7,19 +7,16 @@ from episym.algebra import matrices
 from episym.algebra.fraction import Frac
 from episym.errors import UndecidedError
 from episym.kernel.domains import beyond, realness
+from episym.kernel.problem import Problem
 from episym.kernel.region import Fact, Region
 from episym.kernel.seasons import require_steady
 from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO
-from episym.kernel.stated import Origin
-from episym.kernel.statement import Problem
+from episym.kernel.statement import Origin
 from episym.kernel.steps import Oracle, Sign, insist
 from episym.kernel.system import System
 from episym.status import Reason
 
 _SHORT = 12  # a hypothesis with more terms is left out of most obligations, which keeps them small
-
-
-is_affine = System.is_affine
 
 
 def regularity(system: System, fractions: Iterable[Frac]) -> tuple[list[Fact], list[Fact]]:

@@ -12,9 +12,9 @@ from episym.algebra import matrices
 from episym.algebra.fraction import Frac
 from episym.algebra.matrices import Matrix
 from episym.kernel import levels
+from episym.kernel.problem import Problem
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NEGATIVE, NONZERO, POSITIVE, ZERO
-from episym.kernel.statement import Problem
 from episym.kernel.steps import holds_at
 
 _NUDGE = fmpq(1, 1000)

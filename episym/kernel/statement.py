@@ -1,99 +1,95 @@
-"""Posing a claim about a model: its hypotheses, its point and its expressions, as fractions."""
+"""A statement as one immutable value. Proofs and witnesses are checked against it, and it is what `check` prints."""
 
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
-from decimal import Decimal
-from functools import cached_property
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
 from types import MappingProxyType
-from typing import Any
 
-import sympy as sp
-from flint import fmpq
-
-from episym.algebra import balls, matrices
-from episym.algebra.fraction import ONE, Frac
-from episym.algebra.fraction import ZERO as NOUGHT
+from episym.algebra.fraction import Frac
 from episym.algebra.ring import Ring
-from episym.algebra.terms import Domain, Evaluator, Expression
-from episym.errors import InputError, UndecidedError
-from episym.kernel import all_times, format1, levels
-from episym.kernel.claim import Scope, read_claim
-from episym.kernel.conserved import Conservation
-from episym.kernel.derivatives import Motion, derivative, drift
-from episym.kernel.domains import realness
-from episym.kernel.functions import concrete
 from episym.kernel.region import Fact, Region
-from episym.kernel.rounded import ZeroInBox
-from episym.kernel.seasons import timed
-from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO
-from episym.kernel.stated import Hypothesis, Origin, Premise, Statement
-from episym.kernel.steps import Goal, Sign, insist
-from episym.kernel.system import System
-from episym.kernel.text import WrittenRelation, read_comparisons
-from episym.kernel.threshold import Threshold
-from episym.model.names import is_name
-from episym.model.syntax import normalise
-from episym.status import Reason
-
-_DECIMAL = re.compile(r"[+\-−]?\s*((\d+\.\d*|\.\d+)([eE][+-]?\d+)?|\d+[eE]-\d+)")
-_WHICH = 'R0 depends on which disease-free state is meant. Set [disease_free], or use at = "disease-free"'
-_PLAIN = Scope(shares_names=True, constant_laws=True)
+from episym.kernel.signs import NONPOSITIVE, NONZERO, POSITIVE
+from episym.kernel.steps import Goal, Sign, holds_at
+from episym.kernel.text import WrittenRelation
 
 
-def last_digit(text: str) -> fmpq | None:
-    """One unit of the last digit of a plain decimal, which is a rounded figure; None for any other text."""
-    match = _DECIMAL.fullmatch(re.sub(r"[()]", "", normalise(text)).strip())
-    return fmpq(10) ** int(Decimal(match[1]).as_tuple().exponent) if match else None
+class Origin(Enum):
+    """Why a hypothesis is made. This says where a reader is told of it."""
+
+    ASSUMED = auto()  # by the model, or since a parameter has no other lower bound
+    GIVEN = auto()  # by the claim
+    KIND = auto()  # by the wording of its kind and its point: signs of the states, an equilibrium, rounding, R0 = 1
+    DOMAIN = auto()  # a formula or a derivative in it is defined and real
+    FIELD = auto()  # the equations are defined, real or smooth
+    EXISTENCE = auto()  # the disease-free state exists
+    LEVEL = auto()  # the point has the conserved totals of the disease-free state
+    IMPLIED = auto()  # it follows from the others, so no one need be told
 
 
-def ill_posed(message: str) -> UndecidedError:
-    return UndecidedError(Reason.ILL_POSED, message)
+@dataclass(frozen=True)
+class Hypothesis:
+    f: Frac
+    mask: int
+    origin: Origin
+    written: WrittenRelation | None = None
+
+    @property
+    def fact(self) -> Fact:
+        return self.f, self.mask
 
 
-class Problem:
-    """A claim while it is read. `claim` is the mapping as it is stored, and `stated` its typed form.
+@dataclass(frozen=True)
+class Premise:
+    """A goal that a proof must show from the facts `known` before it, since later hypotheses take it for granted."""
 
-    Its kind adds to what is read here, and `seal` then gives the `statement`, which nothing changes afterwards.
-    `threshold` derives R0 on a region of parameters. It is called only if the statement needs R0.
-    """
+    known: tuple[Fact, ...]
+    goal: Goal
+    unless_evident: bool = False  # if so, it takes a place in the certificate only when it needs a proof
 
-    def __init__(
-        self, system: System, claim: Mapping[str, Any], threshold: Callable[[Region], Threshold], scope: Scope = _PLAIN
-    ) -> None:
-        self.system, self.ring, self.claim, self.scope = system, system.ring, claim, scope
-        stated = self.stated = read_claim(claim, scope)
-        self._derive = threshold
-        self.names = [*system.states, *system.parameters, *system.defined, *stated.variables]
-        self._check_names()
-        self.presumed = self._presumed()
-        self.formulas: Mapping[str, Frac] = {}  # for the unspecified functions, at a point
-        self.derived: Threshold | None = None
-        self.box: dict[int, tuple[Frac, fmpq]] = {}  # rounded coordinates of the point
-        self.restrictions: list[Fact] = []  # the assumptions and hypotheses on the states or on R0
-        self._sealed: Statement | None = None
-        self._located = self._field_used = False
-        self._mentioned: set[int] = set()  # the states that the claim names
+
+@dataclass(frozen=True)
+class Statement:
+    ring: Ring
+    fixed: Mapping[int, Frac]  # the claim's values and the coordinates of its point
+    hypotheses: tuple[Hypothesis, ...]
+    premises: tuple[Premise, ...]
+    provisos: tuple[Fact, ...]  # a proof must show these from the hypotheses, and a witness must meet them
+    minor_provisos: tuple[Fact, ...]  # likewise, with a place in the certificate only for those that are not evident
+    lasting: tuple[Fact, ...]  # the hypotheses that hold at all times
+
+    def facts(self, origins: Collection[Origin] = Origin) -> list[Fact]:  # type: ignore[assignment]
+        return [hypothesis.fact for hypothesis in self.hypotheses if hypothesis.origin in origins]
+
+    def region(self, extra: Sequence[Fact] = ()) -> Region:
+        return Region(self.ring, self.fixed).given([*self.facts(), *extra])
+
+    def admits(self, point: Region, extra: Sequence[Fact] = ()) -> bool:
+        """Whether the hypotheses and provisos certainly hold at a point."""
+        return all(holds_at(point, *fact) for fact in (*self.facts(), *self.provisos, *self.minor_provisos, *extra))
+
+    def unspoken(self, origins: Collection[Origin]) -> list[Fact]:
+        """The hypotheses of these origins that are not evident from the others, one factor at a time where possible."""
+        spoken = {*Origin} - {*origins, Origin.DOMAIN, Origin.FIELD, Origin.IMPLIED}
+        region, found = Region(self.ring, self.fixed).given(self.facts(spoken)), list[Fact]()
+        for f, mask in dict.fromkeys(self.facts(origins)):
+            for part in _factorwise(f, mask):
+                if region.empty or not _is_evident(region, Sign(*part)):
+                    region, found = region.given([part]), [*found, part]
+        return found
+
+
+class StatementBuilder:
+    """Gathers the parts of a statement in the order in which they are read."""
+
+    def __init__(self, ring: Ring) -> None:
+        self.ring = ring
+        self.fixed: dict[int, Frac] = {}
+        self.state_signs: list[Fact] = []  # these are known to every premise
         self._hypotheses: list[Hypothesis] = []
-        self._signs: list[Fact] = []
         self._premises: list[Premise] = []
-        self._provisos: list[Fact] = [(Frac.variable(slot), POSITIVE) for slot in sorted(self.ring.positive)]
+        self._provisos: list[Fact] = []
         self._minor_provisos: list[Fact] = []
-        self.fixed = self._resolve({name: self._value(text) for name, text in stated.values.items()})
-        self.values = dict(self.fixed)
-        later = self._read_parameters()
-        self.parameters = self.region()
-        self.conservation = Conservation(system, self.parameters, constant=scope.constant_laws or system.is_format1)
-        self._signs = self._state_signs(stated.at)
-        if scope.at_disease_free and not system.is_format1:
-            later = self._without_disease(later)
-        for comparison, origin in later:
-            self.restrictions.append(self._suppose(comparison, origin))
-        self._locate(stated.at)
-        self._located = True
-        self._share_level()
-
-    # Hypotheses and provisos
+        self._sealed: Statement | None = None
 
     def assume(self, facts: Iterable[Fact], origin: Origin) -> None:
         self._hypotheses += [Hypothesis(f, mask, origin) for f, mask in facts]
@@ -105,9 +101,10 @@ class Problem:
     def presuppose(self, known: Iterable[Fact], goal: Goal, *, unless_evident: bool = False) -> None:
         self._premises.append(Premise(tuple(known), goal, unless_evident))
 
-    def _premise(self, f: Frac, mask: int, *, unless_evident: bool = False) -> None:
+    def require_first(self, f: Frac, mask: int, *, unless_evident: bool = False) -> None:
+        """Add a sign as a premise, unless it is one already."""
         if (goal := Sign(f, mask, ("proviso",))) not in (premise.goal for premise in self._premises):
-            self.presuppose([*self.hypotheses, *self._signs], goal, unless_evident=unless_evident)
+            self.presuppose([*self.hypotheses, *self.state_signs], goal, unless_evident=unless_evident)
 
     @property
     def hypotheses(self) -> list[Fact]:
@@ -130,491 +127,30 @@ class Problem:
         assert self._sealed is not None
         return self._sealed
 
-    def seal(self) -> None:
-        self._check_level()
-        # A hypothesis of the claim may name a time, unless R0 or whole solutions take it for granted at every time.
-        whole = self.derived is not None or self.scope.long_run or self.scope.shape == "relations" or self.stated.by
-        lasting = []
-        for h in [
-            h for h in self._hypotheses if timed(self.ring, h.f) and h.origin not in (Origin.KIND, Origin.IMPLIED)
-        ]:
-            with suppress(ZeroDivisionError):
-                fact = self.ring.substitute(h.f, self.fixed), h.mask
-                if (
-                    (whole or h.origin == Origin.ASSUMED)
-                    and timed(self.ring, fact[0])
-                    and not self.system.varies(fact[0])
-                ):
-                    lasting.append(fact)
-                    if h.written and not self.system.is_format1:
-                        self.assume(all_times.instances(self.parameters, fact), Origin.IMPLIED)
-        clocked = "t" in self.words or (self._field_used and not self.system.autonomous)
-        if clocked and self.system.states and not (self.system.is_format1 or self.scope.long_run):
-            self.assume([(self.ring["t"], NONNEGATIVE)], Origin.DOMAIN if self.system.autonomous else Origin.KIND)
-        minor = [fact for fact in dict.fromkeys(self._minor_provisos) if fact not in self._provisos]
-        parts = (self._hypotheses, self._premises, self._provisos, minor, lasting)
-        self._sealed = Statement(self.ring, MappingProxyType(dict(self.fixed)), *map(tuple, parts))  # type: ignore[arg-type]
+    def freeze(self, lasting: Iterable[Fact]) -> None:
+        """Make the statement. Whatever is read later is no part of it."""
+        minor = tuple(fact for fact in dict.fromkeys(self._minor_provisos) if fact not in self._provisos)
+        parts = tuple(self._hypotheses), tuple(self._premises), tuple(self._provisos), minor, tuple(lasting)
+        self._sealed = Statement(self.ring, MappingProxyType(dict(self.fixed)), *parts)
 
-    # Reading
 
-    def _check_names(self) -> None:
-        """The time, R0, the states, the parameters and the claim's variables are different sorts."""
-        system, stated = self.system, self.stated
-        taken = {*system.names, *self.ring.functions, *(("t", "R0") if system.states else ())}
-        insist(len({*self.names}) == len(self.names) and taken.isdisjoint(stated.variables), "a name has two meanings")
-        insist(all(map(is_name, stated.variables)), "a name is reserved")
-        settable = {*system.parameters, *stated.variables}
-        insist(settable.issuperset(stated.values), "a value is given to something that is not a parameter")
+def _factorwise(f: Frac, mask: int) -> list[Fact]:
+    return [(poly, mask) for poly, power in f.factors()[1] if power > 0] if mask == NONZERO and f else [(f, mask)]
 
-    def _value(self, text: str) -> Frac:
-        term = self.system.term(text)
-        value, known = self.system.evaluator()(term), {*self.names, *self.system.names}
-        steady = self.ring.within(value).isdisjoint(self.system.moving if self.system.states else ())
-        if not (steady and term.names <= known and all(part.op != "diff" for part in term.walk())):
-            raise ill_posed("a value may depend only on numbers and parameters")
-        return value
 
-    def _resolve(self, values: Mapping[str, Frac]) -> dict[int, Frac]:
-        """Substitute values into each other."""
-        fixed = {self.ring.slot(name): value for name, value in values.items() if value != self.ring[name]}
-        for _ in range(len(fixed) + 1):
-            if self.ring.within(*fixed.values()).isdisjoint(fixed):
-                return fixed
-            fixed = {slot: self.ring.substitute(value, fixed) for slot, value in fixed.items()}
-        raise InputError("the values are defined in a circle. Give one of them in terms of other names.")
-
-    def _read_parameters(self) -> list[tuple[WrittenRelation, Origin]]:
-        """Read the relations on the parameters alone, and return the others."""
-        system = self.system
-        given = [comparison for text in self.stated.given for comparison in system.comparisons(text)]
-        bounded = {comparison.bounded for comparison in (*system.assumed, *given)}
-        unbounded = (name for name in system.parameters if name not in bounded)
-        positive = [_positive(name) for name in unbounded if self.fixed.get(self.ring.slot(name)) != 0]
-        relations = [*((c, Origin.ASSUMED) for c in (*positive, *system.assumed)), *((c, Origin.GIVEN) for c in given)]
-        later = [pair for pair in relations if self._needs_r0(pair[0].names) or self._names_state(pair[0])]
-        bounds = [pair for pair in relations if pair not in later and pair[0].is_simple(system.defined)]
-        for pair in bounds:
-            self._suppose(*pair)
-        for f, mask in self._provisos:
-            self._premise(f, mask)
-        for text in self.stated.values.values():
-            self.read(text, real=Origin.DOMAIN)
-        for pair in relations:
-            if pair not in later and pair not in bounds:
-                self._suppose(*pair)
-        return later
-
-    def _needs_r0(self, names: set[str]) -> bool:
-        return "R0" in names and "R0" not in self.names
-
-    def _names_state(self, comparison: WrittenRelation) -> bool:
-        """Whether a relation depends on the states. One with diff may, whatever it is written in."""
-        system, sides = self.system, (comparison.left, comparison.right)
-        if not comparison.names - {*system.parameters, *self.stated.variables}:
+def _is_evident(region: Region, goal: Sign, switches: int = 3) -> bool:
+    """Whether a sign is evident, perhaps in each case of the switches that guard it."""
+    try:
+        if region.shows(f := goal.current(region), goal.mask):
+            return True
+        step = next((slot for slot in sorted(f.slots) if region.ring.kind(slot) == "step"), None)
+        if step is None or not switches:
             return False
-        evaluate = system.evaluator(derive=lambda f, name: self.ring.apply("function", [f], 0, "diff"))
-        return any(
-            map(
-                system.varies,
-                (evaluate(sides[0]) - evaluate(sides[1]), *evaluate.domain.divisors, *evaluate.domain.parts),
-            )
+        gap = region.ring.atoms[step].args[0]
+        cases = (
+            (region.assume(gap, mask), f.substitute({step: Frac.of(k)}))
+            for k, mask in enumerate((NONPOSITIVE, POSITIVE))
         )
-
-    def _suppose(self, comparison: WrittenRelation, origin: Origin) -> Fact:
-        mentioned = set(self._mentioned)
-        fact = self.fact(comparison)
-        self._mentioned = self._mentioned if origin == Origin.GIVEN else mentioned
-        self._hypotheses.append(Hypothesis(*fact, origin, comparison))
-        return fact
-
-    def fact(self, comparison: WrittenRelation) -> Fact:
-        """A relation, which can hold only where its sides are defined and real."""
-        left, right = self.sides(comparison, real=Origin.DOMAIN)
-        return left - right, MASKS[comparison.op]
-
-    def sides(self, comparison: WrittenRelation, *, real: bool | Origin = True) -> tuple[Frac, Frac]:
-        def form(side: int) -> sp.Expr:
-            relation = self.system.relation(comparison)
-            return (relation.lhs, relation.rhs)[side]
-
-        left = self._evaluate(comparison.left, lambda: form(0), real)
-        return left, self._evaluate(comparison.right, lambda: form(1), real)
-
-    def read(self, text: str, *, real: bool | Origin = True, generic: bool = False) -> Frac:
-        """The value of a formula. The statement is about the points where its divisors do not vanish.
-
-        That it is real there is a proviso if `real` is True, and a hypothesis if `real` is an origin. With `generic`,
-        the statement is about the points where its fraction is defined.
-        """
-        return self._evaluate(self.system.term(text), None if generic else lambda: self.system.parse(text), real)
-
-    def _evaluate(self, term: Expression, form: Callable[[], sp.Expr] | None, real: bool | Origin) -> Frac:
-        system, names = self.system, term.names
-        for name in sorted(names - {*self.names, *system.names, "t", "R0"}):
-            raise ill_posed(f"the model has no {name}")
-        if any(p.op == "diff" for cases in term.walk() if cases.op == "piecewise" for p in cases.walk()):
-            raise ill_posed("diff stands inside piecewise. State each case as a claim of its own")
-        known = {"R0": self.apart(self.threshold.r0)} if self._needs_r0(names) else {}
-        evaluate = system.evaluator(known, fold=True, derive=self._differentiate)
-        value, domain = evaluate(term), evaluate.domain
-        self._mentioned |= self.ring.within(*map(system.read, names.intersection([*system.states, *system.defined])))
-        if form is None:
-            self.assume([(f, MASKS[sign]) for f, sign in domain.unguarded], Origin.DOMAIN)
-        else:
-            for part, mask in format1.premises(form(), system.definitions) if system.is_format1 else ():
-                self._premise(system.evaluator(known, fold=True)(part), mask)
-            self._require_unguarded(domain)
-        self.assume([(f, NONZERO) for f in dict.fromkeys([value.bottom, *domain.divisors]) if f.slots], Origin.DOMAIN)
-        if isinstance(real, Origin):
-            self.assume(realness(self.ring, value, *domain.parts), real)
-        elif real:
-            self.provide([fact for fact in realness(self.ring, value) if fact not in self._provisos])
-            self.provide(realness(self.ring, *domain.parts), minor=True)
-        return value
-
-    def _require_unguarded(self, domain: Domain) -> None:
-        for f, sign in domain.unguarded:
-            self._premise(f, MASKS[sign], unless_evident=True)
-
-    def exact_field(self, known: Sequence[Fact]) -> None:
-        """Require the fractions of the field to be defined wherever the equations are and the `known` facts hold."""
-        proved = [(self.system.evaluator()(part), mask) for part, mask in self._format1_field()]
-        for fact in proved:
-            self.presuppose(known, Sign(*fact, ("proviso",)))
-        for fact in ((f, MASKS[sign]) for f, sign in self.system.domain.unguarded):
-            if fact not in proved:
-                self.presuppose(known, Sign(*fact, ("proviso",)), unless_evident=True)
-
-    def _format1_field(self) -> list[tuple[Expression, int]]:
-        system = self.system
-        equations = (system.parse(system.model["equations"][state]) for state in system.states)
-        return format1.premises(sp.Tuple(*equations), system.definitions) if system.is_format1 else []
-
-    def use_field(self) -> None:
-        """The statement is about the points where the field is defined and real."""
-        system = self.system
-        if not self._field_used:
-            for part, mask in self._format1_field() if self.stated.at is not None else ():
-                self._premise(system.evaluator()(part), mask)
-            self._require_unguarded(system.domain)
-            self.assume(
-                [*((f.bottom, NONZERO) for f in system.field), *realness(self.ring, *system.field)], Origin.FIELD
-            )
-        self._field_used = True
-
-    # Derivatives
-
-    def _differentiate(self, f: Frac, name: str) -> Frac:
-        """By the time, it is along solutions. By a parameter at a point, it follows that point."""
-        system, ring = self.system, self.ring
-        if name not in (*system.states, *system.parameters, *self.stated.variables, "t"):
-            raise ill_posed(f"{name} is not a state, a parameter or the time, so nothing can be differentiated by it")
-        slot = ring.slot(name)
-        motion = {slot: ONE}
-        if name == "t" and system.varies(f):
-            self.use_field()
-            motion |= dict(enumerate(system.field))
-        elif name != "t" and name not in system.states:
-            if slot in ring.within(*self.values.values()) and not system.is_format1:
-                raise ill_posed(f"a value depends on {name}, so it is not clear what diff holds fixed")
-            if self.derived is not None and self.stated.at is not None:
-                motion |= {
-                    min(self.apart(system.x[i]).slots): self.apart(rate) for i, rate in self.level_motion(slot).items()
-                }
-            if self.derived is not None:  # the disease-free state may have been found with the parameter fixed
-                others = {s: value for s, value in self.values.items() if s != slot}
-                rests = [ring.substitute(self.derived.at(rate), others) for rate in system.field]
-                if any(slot in ring.within(rest) and not ring.is_zero(rest) for rest in rests):
-                    raise ill_posed(f"the disease-free state has a formula only at this value of {name}")
-            if self.stated.at is not None and system.varies(f):
-                motion |= self._following(slot, motion)
-        return self._rate(f, motion)
-
-    def _rate(self, f: Frac, motion: Motion) -> Frac:
-        found = derivative(self.region(self._signs), f, motion, off_kinks=self.system.is_format1)
-        for fact in found.premises:
-            self._premise(*fact, unless_evident=True)
-        self.assume(found.domain, Origin.DOMAIN)
-        self.provide(found.provisos)
-        return found.value
-
-    def level_motion(self, slot: int) -> dict[int, Frac]:
-        """How the free coordinates of the disease-free state move with a parameter, so that its totals stay."""
-        derived, ring = self.threshold, self.ring
-        totals = [matrices.dot(law, derived.point) for law in self.laws if derived.free]
-        rows = [[*(ring.diff(x, i) for i in derived.free), -ring.diff(x, slot)] for x in totals]
-        if not any(row[-1] for row in rows):
-            return {}
-        reduced, pivots, scale = matrices.echelon(rows)
-        if pivots != [*range(len(derived.free))] or self.conservation.changes_with(slot):
-            raise ill_posed("the conserved totals change with the parameter, so nothing can follow the equilibrium")
-        self.provide([(self.apart(scale), NONZERO)], minor=True)
-        return {i: row[-1] for i, row in zip(derived.free, reduced, strict=False)}
-
-    def _following(self, slot: int, motion: Motion) -> Motion:
-        """How the claim's point moves with a parameter: by its formulas, or else as the equilibrium that it is."""
-        system, ring, at = self.system, self.ring, self.stated.at
-        if at == "disease-free":
-            return {i: self._rate(x, motion) for i, x in enumerate(self.threshold.point)}
-        if isinstance(at, Mapping):
-            point = self._resolve(self._coordinates)
-            rests = [ring.substitute(f, point) for f in system.field]
-            rounded = any(last_digit(text) is not None for text in at.values())
-            if not rounded and (all(map(ring.is_zero, rests)) or not self._may_rest(rests)):
-                if any(map(system.varies, point.values())) and self.laws:
-                    raise ill_posed("the point has a free coordinate, so it is not clear what diff holds fixed")
-                return {i: self._rate(x, motion) for i, x in point.items()}
-            self.provide([] if rounded else [(f, ZERO) for f in system.field], minor=True)
-        system.require_autonomous()
-        pinned = (
-            (self._needs_r0(self.words) or "disease_free" in system.model) and self.laws and not self.threshold.free
-        )
-        totals = [matrices.dot(law, self.threshold.point) for law in self.laws if pinned]
-        equalities = [c for text in self.stated.given for c in system.comparisons(text) if c.op == "=="]
-        totals += [
-            system.read(name) for c in equalities if self.laws and self._names_state(c) for name in c.names - {"R0"}
-        ]
-        if slot in ring.within(*totals) or self.conservation.changes_with(slot):
-            raise ill_posed("the conserved totals change with the parameter, so nothing can follow the equilibrium")
-        rates, determinant = drift(system, self.laws, slot)
-        self.provide(system.kinks(*system.field, slots=[*system.slots, slot]), minor=True)
-        self.assume([(determinant, NONZERO)], Origin.DOMAIN)
-        return rates
-
-    def _may_rest(self, rests: Sequence[Frac]) -> bool:
-        """Whether the claim's values or equalities may be what makes its point an equilibrium."""
-        if any(c.op == "==" for text in self.stated.given for c in self.system.comparisons(text)):
-            return not any(self.parameters.shows(self.parameters.pull(f), NONZERO) for f in rests)
-        return all(self.ring.is_zero(self.conservation.settle(f)) for f in rests)
-
-    @cached_property
-    def words(self) -> set[str]:
-        """The names in the claim."""
-        system, stated = self.system, self.stated
-        sides = (side for text in stated.relations for c in system.comparisons(text) for side in (c.left, c.right))
-        return {name for part in (*map(system.term, stated.formulas), *sides) for name in part.names}
-
-    # R0 and the disease-free state
-
-    @property
-    def laws(self) -> list[list[Frac]]:
-        return self.conservation.laws
-
-    @property
-    def threshold(self) -> Threshold:
-        """Once the statement is sealed without R0, asking for it adds nothing to the statement."""
-        if self.derived is None and self._sealed:
-            return self._derive(self.parameters)
-        if self.derived is None:
-            if self.parameters.empty:
-                raise UndecidedError(
-                    Reason.CONTRADICTION, "the hypotheses contradict each other, so they prove nothing"
-                )
-            derived = self.derived = self._derive(self.parameters)
-            used = {self.ring.meanings[slot] for slot in self.ring.symbols(*derived.point, *derived.new)}
-            insist(used <= {*self.names, "t"}, "a choice has a name that the statement does not")
-            for fact in derived.facts:
-                origin = Origin.EXISTENCE if fact in derived.conditions else Origin.IMPLIED
-                self.assume([(self.apart(fact[0]), fact[1])], origin)
-            if self._located:
-                self._share_level()
-        return self.derived
-
-    def _share_level(self) -> None:
-        """R0 refers to the disease-free state, so assume that the point has the same conserved totals as that state."""
-        system, at, derived = self.system, self.stated.at, self.derived
-        if derived is None or at == "disease-free" or (at is None and self.scope.shares_names):
-            return
-        if at == "endemic":
-            insist({*self.stated.infected} == {*derived.choices["infected"]}, "other states are infected")
-        chosen = not (derived.free or system.is_format1 or "disease_free" in system.model)  # one of many levels
-        if at == "endemic" or chosen or (derived.free and at is not None):
-            offset = [x - self.apart(value) for x, value in zip(system.x, derived.point, strict=True)]
-            self.assume([(matrices.dot(law, offset), ZERO) for law in self.laws], Origin.LEVEL)
-
-    def apart(self, f: Frac) -> Frac:
-        """A quantity at the disease-free state, in terms that keep its free coordinates apart from the states."""
-        return self.ring.substitute(f, self._free_coordinates)
-
-    @cached_property
-    def _free_coordinates(self) -> dict[int, Frac]:
-        """At another point, a free coordinate S is S_0. At a general one, it is what the conserved totals make it."""
-        at, derived = self.stated.at, self.threshold
-        if (
-            at == "disease-free"
-            or not derived.free
-            or (at is None and (self.scope.shares_names or self.system.is_format1))
-        ):
-            return {}
-        own = {i: self.ring[self.level_name(i)] for i in derived.free}
-        if at is not None and self.system.is_format1:
-            return own
-        offset = [x - self.ring.substitute(value, own) for x, value in zip(self.system.x, derived.point, strict=True)]
-        unknowns = self.ring.within(*own.values())
-        found = levels.solved(self.parameters, [matrices.dot(law, offset) for law in self.laws], unknowns)
-        if len(found) == len(own):
-            return own if at else {i: self.ring.substitute(x, found) for i, x in own.items()}
-        if at is None or (
-            isinstance(at, Mapping) and all(not self.system.read(at[self.system.states[i]]) for i in derived.infected)
-        ):
-            return {}
-        if self.system.varies(derived.r0):
-            raise ill_posed(_WHICH)
-        return own
-
-    def _check_level(self) -> None:
-        """If the free coordinates still have the names of states, the claim must not be about other states."""
-        derived = self.derived
-        if (
-            derived
-            and derived.free
-            and self.stated.at is None
-            and not (self.scope.shares_names or self._free_coordinates)
-        ):
-            others = self._mentioned.intersection(self.system.slots).difference(
-                derived.free if self.system.is_format1 else ()
-            )
-            if (self._field_used or self.scope.shape == "relations" or others) and self.system.varies(derived.r0):
-                raise ill_posed(_WHICH)
-
-    def level_name(self, state: int) -> str:
-        name = self.system.states[state] + "_0"
-        while name in (*self.names, *self.system.names, "R_0"):
-            name += "0"
-        return name
-
-    def _presumed(self) -> int:
-        """NEGATIVE if the key `presume` says that R0 < 1, POSITIVE if it says that R0 > 1, and otherwise 0."""
-        if self.stated.presume is None:
-            return 0
-        (comparison,), ring = read_comparisons(self.stated.presume, ()), Ring(["R0"])
-        gap = Evaluator(ring)(comparison.left) - Evaluator(ring)(comparison.right)
-        plain = gap == (ring["R0"] - 1) * gap.value and gap and comparison.op in ("<", ">") and "R0" not in self.names
-        insist(plain and self.stated.at == "disease-free", "only R0 < 1 or R0 > 1 can be presumed, without disease")
-        return NEGATIVE if (comparison.op == "<") == (gap.value > 0) else POSITIVE
-
-    # The point
-
-    def _state_signs(self, at: object) -> list[Fact]:
-        """The signs of the states at a general or an endemic point."""
-        infected = self.stated.infected if at == "endemic" else ()
-        pairs = zip(self.system.states, self.system.x, strict=True) if at in (None, "endemic") else ()
-        return [(x, POSITIVE if state in infected else NONNEGATIVE) for state, x in pairs]
-
-    def _without_disease(self, later: list[tuple[WrittenRelation, Origin]]) -> list[tuple[WrittenRelation, Origin]]:
-        """A state in a claim about R0 is at its disease-free value, which may lie on the edge of what is assumed."""
-        threshold, named = self.threshold, {*self.system.states, *self.system.defined}
-        if not threshold.free and not any(self.system.varies(self.system.read(x)) for x in self.words & named):
-            return later
-        self.fixed = self._with_point(dict(zip(self.system.states, threshold.point, strict=True)))
-        closed = [(c.closed if origin == Origin.ASSUMED else c, origin) for c, origin in later]
-        return [(c, origin) for c, origin in closed if c is not None]
-
-    def _with_point(self, point: Mapping[str, Frac]) -> dict[int, Frac]:
-        return self._resolve({**{str(self.ring.meanings[s]): v for s, v in self.values.items()}, **point})
-
-    @cached_property
-    def _coordinates(self) -> dict[str, Frac]:
-        at = self.stated.at
-        assert isinstance(at, Mapping)
-        insist(at.keys() == {*self.system.states}, "the point does not have one coordinate for each state")
-        if any(part.op == "diff" for text in at.values() for part in self.system.term(text).walk()):
-            raise ill_posed("a coordinate of the point uses diff. Write the derivative out")
-        return {state: self.ring.unfold(self.read(at[state])) for state in self.system.states}
-
-    def _locate(self, at: str | Mapping[str, str] | None) -> None:
-        system = self.system
-        self.assume(self._signs, Origin.KIND)
-        if at == "endemic":
-            self._endemic()
-        elif at == "disease-free":
-            self.fixed = self._with_point(dict(zip(system.states, self.threshold.point, strict=True)))
-        elif isinstance(at, Mapping):
-            point = dict(self._coordinates)
-            for slot, state in enumerate(system.states):
-                if (digit := last_digit(at[state])) is not None:
-                    self.box[slot], point[state] = (point[state], digit), system.x[slot]
-                elif point[state] == system.x[slot]:
-                    self.assume([(point[state], NONNEGATIVE)], Origin.DOMAIN)
-            self.fixed = self._with_point(point)
-            if self.box and not self.scope.locates:
-                self._round()
-
-    @property
-    def rounded(self) -> ZeroInBox:
-        """The goal that the rounded point stands for an equilibrium."""
-        return ZeroInBox([self.ring.substitute(f, self.fixed) for f in self.system.field], self.box)
-
-    def _round(self) -> None:
-        """Rounded coordinates mean that exact point if it is an equilibrium, and otherwise an equilibrium near it."""
-        system, centres = self.system, {slot: centre for slot, (centre, _) in self.box.items()}
-        with suppress(ZeroDivisionError):
-            if not any(self.ring.substitute(f, centres) for f in self.rounded.equations):
-                self.fixed, self.box = (
-                    {s: self.ring.substitute(v, centres) for s, v in self.fixed.items()} | centres,
-                    {},
-                )
-                return
-        self.presuppose(self.hypotheses, self.rounded)
-        for slot, (centre, digit) in self.box.items():
-            gap = system.x[slot] - centre
-            self.assume([(digit - gap, NONNEGATIVE), (digit + gap, NONNEGATIVE)], Origin.KIND)
-        self.use_field()
-        self.assume([(f, ZERO) for f in system.field], Origin.KIND)
-
-    def _endemic(self) -> None:
-        system = self.system
-        system.require_autonomous()
-        infected = self.stated.infected
-        insist(infected and set(infected) == set(system.model.get("infected", infected)), "other states are infected")
-        self.use_field()
-        self.assume([(f, ZERO) for f in system.field], Origin.KIND)
-        if self.laws and "disease_free" in system.model:
-            _ = self.threshold  # the declared state sets the conserved totals
-
-    # Examples and witnesses
-
-    def point(self, values: Mapping[int, Frac]) -> Region:
-        """The point with these numbers for the variables that are not fixed."""
-        insist(values.keys().isdisjoint({*self.fixed, *self.ring.atoms}), "a point sets a value that is not free")
-        insist(balls.has_real_parts(self.ring, *values.values()), "a value is not a real number")
-        return Region(self.ring, {**{s: self.ring.substitute(v, values) for s, v in self.settled.items()}, **values})
-
-    @property
-    def settled(self) -> dict[int, Frac]:
-        """`fixed`, together with the values of the unspecified functions once they have `formulas`."""
-        ring, found = self.ring, dict(self.fixed)
-        for slot in [slot for slot, atom in ring.atoms.items() if atom.kind == "function" and self.formulas]:
-            with suppress(ZeroDivisionError):
-                if ring.atoms[slot].label in self.formulas:
-                    found[slot] = ring.substitute(Frac.variable(slot), self.fixed)
-        return {slot: concrete(ring, value, self.formulas) for slot, value in found.items()} if self.formulas else found
-
-    @property
-    def is_testable(self) -> bool:
-        """Whether the hypotheses can be tested at a point. A presumed side of R0 cannot."""
-        return not self.presumed
-
-    @property
-    def is_transcendental(self) -> bool:
-        """Whether it is about endemic points whose equations may have no solution in closed form."""
-        kinds = ("exp", "log", "tanh", "power")
-        atoms = (s for s in self.ring.within(*self.system.field) if self.ring.kind(s) in kinds)
-        return self.stated.at == "endemic" and any(self.system.varies(Frac.variable(s)) for s in atoms)
-
-    def admits(self, point: Region, extra: Sequence[Fact] = ()) -> bool:
-        """Whether the hypotheses and provisos certainly hold at a point, and those that must last do so."""
-        return self.statement.admits(point, extra) and all(all_times.lasts(point, x) for x in self.statement.lasting)
-
-    def is_unambiguous(self, witness: Region) -> bool:
-        """Whether no other equilibrium matches the figures, so that the witness is the point that they mean."""
-        return not self.box or self.scope.locates or self.rounded.at_most_one(witness)
-
-
-def _positive(name: str) -> WrittenRelation:
-    return WrittenRelation(Expression("name", data=name), ">", Expression("number", data=NOUGHT.value), f"{name} > 0")
-
-
-def presumes(problem: Problem, mask: int) -> bool:
-    """Whether the statement presumes that R0 - 1 has one of these signs."""
-    return bool(problem.presumed & mask)
+        return all(_is_evident(part, Sign(value, goal.mask), switches - 1) for part, value in cases)
+    except ZeroDivisionError:
+        return False

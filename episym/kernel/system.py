@@ -16,7 +16,6 @@ from episym.algebra.terms import Domain, Evaluator, Expression
 from episym.errors import UndecidedError
 from episym.kernel import format1
 from episym.kernel.domains import ROUGH, kinks
-from episym.kernel.levels import linear_relations, on_level_set
 from episym.kernel.parsing import Texts, parsed
 from episym.kernel.region import Fact
 from episym.kernel.signs import MASKS, flip
@@ -26,8 +25,6 @@ from episym.model.grammar import parse, parse_relations
 from episym.model.names import is_name
 from episym.model.relation import Relation
 from episym.status import Reason
-
-__all__ = ["VERSION", "System", "linear_relations", "on_level_set"]
 
 VERSION = 2  # of the format of certificates
 

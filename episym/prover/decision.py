@@ -19,8 +19,8 @@ from episym.kernel.codec import Codec
 from episym.kernel.dynamics import Dynamics
 from episym.kernel.kinds.local import Meaning
 from episym.kernel.kinds.table import pose
+from episym.kernel.problem import Problem
 from episym.kernel.region import Fact, Region
-from episym.kernel.statement import Problem
 from episym.kernel.steps import EMPTY, Goal, Oracle, Proof, UnprovedError
 from episym.kernel.system import System
 from episym.kernel.threshold import Threshold

@@ -8,8 +8,8 @@ from itertools import combinations
 from episym.algebra import matrices
 from episym.algebra.fraction import Frac, total
 from episym.algebra.matrices import Matrix
+from episym.kernel.levels import linear_relations
 from episym.kernel.seasons import timed
-from episym.kernel.system import linear_relations
 from episym.structure.exact_model import ExactModel
 from episym.structure.hosts import Hosts
 from episym.structure.solving.by_radicals import branches

@@ -15,9 +15,9 @@ import sympy as sp
 from episym.algebra import budget as limits
 from episym.algebra.fraction import ZERO, Frac
 from episym.errors import UndecidedError
+from episym.kernel.problem import Problem
 from episym.kernel.region import Region
 from episym.kernel.signs import NONZERO
-from episym.kernel.statement import Problem
 from episym.kernel.system import System
 from episym.model.model import Model
 from episym.model.text import to_text

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from episym.algebra.fraction import ZERO, Frac, Monomial, total
-from episym.kernel.dynamics import is_affine
 from episym.structure.flows.expansion import lean
 from episym.structure.flows.monomials import roots, times
 from episym.structure.study import Study
@@ -29,7 +28,7 @@ def implied_compartments(study: Study) -> list[Frac]:
             brackets.append(expansion.value(losses | amounts))
     found: dict[Frac, None] = {}
     for g in brackets:
-        if system.varies(g) and is_affine(system, g):
+        if system.varies(g) and system.is_affine(g):
             slopes = [slope for slope in system.gradient(g) if slope]
             g /= -slopes[0]
             amount = ring.substitute(g, dict.fromkeys(system.slots, ZERO))

@@ -12,8 +12,8 @@ import sympy as sp
 from episym.algebra import budget as limits
 from episym.algebra.fraction import Frac, total
 from episym.errors import BudgetError, CertificateError, UndecidedError
+from episym.kernel.problem import Problem
 from episym.kernel.region import Region
-from episym.kernel.statement import Problem
 from episym.kernel.steps import Proof
 from episym.kernel.threshold import Threshold
 from episym.model.arguments import DEFAULT_BUDGET

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from episym.algebra import budget
 from episym.algebra.fraction import ONE, ZERO, Frac, total
+from episym.kernel.levels import linear_relations
 from episym.kernel.signs import POSITIVE
-from episym.kernel.system import linear_relations
 from episym.structure.exact_model import ExactModel
 from episym.structure.hosts import Hosts
 

@@ -12,9 +12,9 @@ from episym.algebra.convert import rational
 from episym.algebra.fraction import ZERO, Frac, total
 from episym.errors import UndecidedError
 from episym.kernel import signs
+from episym.kernel.levels import linear_relations
 from episym.kernel.region import Fact
 from episym.kernel.signs import NONZERO, POSITIVE
-from episym.kernel.system import linear_relations
 from episym.status import Reason
 from episym.structure.solving.enclosures import Located, real_solutions
 from episym.structure.solving.faces import faces, on_face, solve_on_faces, with_forces

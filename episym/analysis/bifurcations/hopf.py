@@ -15,7 +15,7 @@ from episym.analysis.bifurcations.multilinear import given_point, parameter_slot
 from episym.analysis.bifurcations.results import Hopf, HopfPoint
 from episym.analysis.equilibria.notation import Abbreviations
 from episym.errors import InputError, UndecidedError
-from episym.kernel.system import on_level_set
+from episym.kernel.levels import on_level_set
 from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.status import Reason

@@ -18,9 +18,9 @@ from episym.analysis.bifurcations.solve_r0 import gap, solved
 from episym.claims.decide import decide
 from episym.errors import InputError
 from episym.kernel.kinds.bifurcation import sotomayor_values
+from episym.kernel.levels import linear_relations, on_level_set
+from episym.kernel.problem import Problem
 from episym.kernel.region import Region
-from episym.kernel.statement import Problem
-from episym.kernel.system import linear_relations, on_level_set
 from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.model.relation import Relation

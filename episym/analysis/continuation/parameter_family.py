@@ -14,7 +14,7 @@ from episym.algebra import budget
 from episym.analysis.equilibria.at_values import find_equilibria
 from episym.analysis.r0.evaluation import r0_function
 from episym.errors import InputError, UndecidedError
-from episym.kernel.system import linear_relations
+from episym.kernel.levels import linear_relations
 from episym.model.model import Internals, Model
 from episym.model.names import suggestion
 from episym.model.resolution import resolve

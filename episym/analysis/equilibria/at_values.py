@@ -16,9 +16,9 @@ from episym.analysis.equilibria.results import Equilibria, Equilibrium
 from episym.analysis.structure import require_explicit_and_autonomous
 from episym.errors import BudgetError, InputError, UndecidedError
 from episym.kernel import signs
+from episym.kernel.levels import linear_relations, on_level_set
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NEGATIVE, NONZERO, POSITIVE
-from episym.kernel.system import linear_relations, on_level_set
 from episym.model.arguments import DEFAULT_BUDGET, public
 from episym.model.model import Model
 from episym.status import Reason

@@ -12,7 +12,7 @@ from episym.algebra import budget
 from episym.analysis.equilibria.at_values import find_equilibria
 from episym.analysis.structure import infected_of
 from episym.errors import BudgetError, InputError, SimulationError, UndecidedError
-from episym.kernel.system import linear_relations
+from episym.kernel.levels import linear_relations
 from episym.model.model import Model
 from episym.model.period import period_of
 from episym.numerics.codegen import TIME, Array, positional, shared_system

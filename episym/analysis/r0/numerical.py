@@ -125,6 +125,8 @@ def _disease_free(field: _Field, sketch: Callable[[], LargeInfection], infected:
             )
         return x
     found = [p for scale in (1.0, 1e4, 1e10) if (p := _stable_hosts(field, hosts, scale * x[hosts])) is not None]
+    if (susceptible := [*sketch().susceptible(set(infected))]) and found:
+        found = [p for p in found if p[susceptible].max() > 1e-9 * p.max()]  # without hosts, there is no R0
     if not found or any(np.abs(p - found[0]).max() > 1e-8 * p.max() for p in found):
         raise UndecidedError(Reason.UNSOLVED, _UNSOLVED)
     return found[0]

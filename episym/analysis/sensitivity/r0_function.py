@@ -116,11 +116,14 @@ class R0Function:
         return relation(self.study, (core, POSITIVE), names=True) if core.slots and self.is_closed(core) else None
 
     def holds(self, statement: str, given: Sequence[str] = ()) -> Verdict:
-        """The verdict on a relation in which `{R0}` is the reproduction number, whatever the model calls R0."""
+        """The verdict on a relation in which `{R0}` is the reproduction number, whatever the model calls R0.
+
+        A state in the relation is a free coordinate of the disease-free state, and is held fixed.
+        """
         system, name = self.study.system, "R0"
         try:
             budget.check()
-            if name in (*system.states, *system.parameters, *system.definitions):
+            if self.threshold.free or name in (*system.states, *system.parameters, *system.definitions):
                 name = self.text(self.r0)
                 given = [*given, *(str(relation(self.study, fact)) for fact in self.threshold.conditions)]
             return holds(self.study, statement.format(R0=name), given)

@@ -13,9 +13,9 @@ from episym.claims.methods.totals import Totals
 from episym.errors import UndecidedError
 from episym.kernel.claim import side_of_one
 from episym.kernel.kinds import longrun
+from episym.kernel.problem import presumes
 from episym.kernel.rules.base import Limit
 from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
-from episym.kernel.statement import presumes
 from episym.kernel.steps import Sign, Step
 from episym.status import Reason
 from episym.structure.study import Study

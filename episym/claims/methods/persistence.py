@@ -7,10 +7,10 @@ from episym.algebra.fraction import ONE, ZERO, Frac
 from episym.algebra.matrices import Matrix
 from episym.claims.methods.planner import Planner
 from episym.errors import UndecidedError
+from episym.kernel.problem import presumes
 from episym.kernel.rules.base import Limit
 from episym.kernel.signs import POSITIVE
 from episym.kernel.spectra import off_diagonal
-from episym.kernel.statement import presumes
 from episym.kernel.steps import Sign
 from episym.status import Reason
 from episym.structure.solving.by_radicals import branches

@@ -6,8 +6,8 @@ from functools import cached_property
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, ZERO, Frac, total
 from episym.claims.methods.planner import Planner, Terms, add, scaled, value_of
+from episym.kernel.levels import linear_relations
 from episym.kernel.rules.base import Limit
-from episym.kernel.system import linear_relations
 
 
 class Totals:

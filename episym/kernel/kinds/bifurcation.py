@@ -13,14 +13,15 @@ from episym.algebra.fraction import ONE, Frac, total
 from episym.algebra.fraction import ZERO as NOUGHT
 from episym.algebra.matrices import Matrix, Vector
 from episym.errors import UndecidedError
+from episym.kernel.following import level_motion
 from episym.kernel.kinds import local
 from episym.kernel.kinds.local import Meaning, plainly
+from episym.kernel.problem import Problem
 from episym.kernel.radius import largest_root
 from episym.kernel.region import Region
 from episym.kernel.signs import NEGATIVE, NONZERO, POSITIVE, ZERO
 from episym.kernel.spectra import Stable
-from episym.kernel.stated import Origin
-from episym.kernel.statement import Problem
+from episym.kernel.statement import Origin
 from episym.kernel.steps import Goal, Oracle, Sign, insist
 from episym.kernel.system import System
 from episym.kernel.threshold import Threshold
@@ -166,7 +167,7 @@ def bifurcation(problem: Problem) -> Meaning:
     slot, side = _parameter(problem), NEGATIVE if claim.value == "forward" else POSITIVE
     _require_freedom(problem, slot)
     crossing = NullVectors(threshold, problem.laws, slot)
-    system, motion = problem.system, {slot: ONE, **({} if problem.system.is_format1 else problem.level_motion(slot))}
+    system, motion = problem.system, {slot: ONE, **({} if problem.system.is_format1 else level_motion(problem, slot))}
     problem.provide((threshold.at(f), mask) for f, mask in system.kinks(*system.field, slots=[slot]))
     twice = system.kinks(*system.field, slots=[*system.slots, slot], kinds=["power", "radical"], order=2)
     problem.provide([(threshold.at(f), mask) for f, mask in twice], minor=True)

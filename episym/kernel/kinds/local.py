@@ -11,18 +11,18 @@ from flint import fmpq
 from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.fraction import ZERO as NOUGHT
-from episym.algebra.terms import Expression
 from episym.errors import UndecidedError
 from episym.kernel.dynamics import Dynamics
+from episym.kernel.figures import complex_figure, last_digit, side_digit
 from episym.kernel.levels import on_level_set
+from episym.kernel.problem import Problem
 from episym.kernel.region import Fact, Region
 from episym.kernel.room import has_interior, holds_curve
 from episym.kernel.rounded import Spectrum
 from episym.kernel.seasons import timed
 from episym.kernel.signs import MASKS, NONNEGATIVE, POSITIVE, ZERO
 from episym.kernel.spectra import Stable, Unstable
-from episym.kernel.stated import Origin
-from episym.kernel.statement import Problem, last_digit
+from episym.kernel.statement import Origin
 from episym.kernel.steps import Goal, Oracle, Sign, insist
 from episym.kernel.threshold import Threshold
 from episym.status import Reason
@@ -54,23 +54,6 @@ def _within(value: Frac, digit: fmpq | None, truth: Frac, where: tuple[object, .
     if digit is None:
         return [Sign(value - truth, ZERO, label)]
     return [Sign(digit + side * (value - truth), NONNEGATIVE, label) for side in (ONE, -ONE)]
-
-
-def _numerals(term: Expression) -> list[tuple[bool, str]] | None:
-    """If a term is a sum of numerals with signs: whether each is imaginary, and its text."""
-    if term.op == "rewritten":
-        return _numerals(term.args[1])
-    if term.op == "product" and len(term.args) == 2 and term.args[1].op == "number" and not term.args[1].text:
-        return _numerals(term.args[0])  # a sign
-    if term.op == "sum":
-        parts = [*map(_numerals, term.args)]
-        return None if None in parts else [numeral for part in parts for numeral in part or ()]
-    leaves = [part for part in term.walk() if part.op != "product"]
-    imaginary, texts = sum(leaf.op == "imaginary" for leaf in leaves), [leaf.text for leaf in leaves if leaf.text]
-    if imaginary and texts[1:] and "1" in texts:  # as in 0.5*1j
-        texts.remove("1")
-    plain = all(leaf.op in ("number", "imaginary") for leaf in leaves) and len(texts) == 1 and imaginary <= 1
-    return [(bool(imaginary), texts[0])] if plain else None
 
 
 def is_equilibrium(problem: Problem) -> list[Goal]:
@@ -130,7 +113,7 @@ def charpoly(problem: Problem) -> Meaning:
 def eigenvalues(problem: Problem) -> Meaning:
     texts = problem.stated.entries
     insist(len(texts) == len(problem.system.states), "the number of eigenvalues is wrong")
-    figures = [_complex_figure(problem, text) for text in texts]
+    figures = [complex_figure(problem.system, text) for text in texts]
     exact = [problem.read(text, real=False) for text, figure in zip(texts, figures, strict=True) if not figure]
     if any(figures):
         return plainly([Spectrum(jacobian_at(problem), exact, [figure for figure in figures if figure])])
@@ -139,18 +122,6 @@ def eigenvalues(problem: Problem) -> Meaning:
         claimed = [a - value * b for a, b in zip([*claimed, NOUGHT], [NOUGHT, *claimed], strict=True)]
     pairs = enumerate(zip(map(problem.ring.reduce, claimed[1:]), _characteristic(problem), strict=True))
     return plainly([Sign(a - b, ZERO, ("equal", ("spectrum", k + 1), a, b), complex=True) for k, (a, b) in pairs])
-
-
-def _complex_figure(problem: Problem, text: str) -> tuple[fmpq, fmpq, fmpq, fmpq] | None:
-    """Read a rounded x, yj or x + yj. A part without decimals takes the other part's tolerance."""
-    numerals = _numerals(problem.system.term(text)) or []
-    parts = {imaginary: last_digit(numeral) for imaginary, numeral in numerals}
-    digits, known = [parts.get(False), parts.get(True)], [digit for digit in parts.values() if digit is not None]
-    if not known or len(parts) < len(numerals):
-        return None
-    value = problem.system.read(text)
-    x, y = [*value.coefficients(min(value.slots)), NOUGHT][:2] if value.slots else (value, NOUGHT)
-    return x.value, digits[0] or known[0], y.value, digits[1] or known[0]
 
 
 def uninfected_block(threshold: Threshold, laws: matrices.Matrix) -> matrices.Matrix:
@@ -227,17 +198,11 @@ def resists(problem: Problem) -> Meaning:
     return plainly([Sign(1 - problem.threshold.r0, POSITIVE, ("threshold",))])
 
 
-def _digit(side: Expression) -> fmpq | None:
-    """The last digit of a side that is a plain decimal."""
-    numerals = _numerals(side) or []
-    return last_digit(numerals[0][1]) if len(numerals) == 1 and not numerals[0][0] else None
-
-
 def holds(problem: Problem) -> Meaning:
     goals: list[Goal] = []
     for relation in problem.system.comparisons(problem.stated.value):
         left, right = problem.sides(relation)
-        first, second = (_digit(side) if relation.op == "==" else None for side in (relation.left, relation.right))
+        first, second = (side_digit(side) if relation.op == "==" else None for side in (relation.left, relation.right))
         if second is not None and (first is None or second >= first):
             goals += _within(right, second, left, ("sides",))
         elif first is not None:

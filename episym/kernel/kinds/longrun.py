@@ -13,14 +13,14 @@ from episym.kernel.flow import confine, keeps
 from episym.kernel.kinds import local
 from episym.kernel.kinds.local import Meaning, plainly
 from episym.kernel.levels import on_level_set
+from episym.kernel.problem import Problem, presumes
 from episym.kernel.region import Fact, Region
 from episym.kernel.rules.base import Limit, equals
 from episym.kernel.rules.table import deduce
 from episym.kernel.seasons import timed
 from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO
 from episym.kernel.spectra import Stable
-from episym.kernel.stated import Origin
-from episym.kernel.statement import Problem, presumes
+from episym.kernel.statement import Origin
 from episym.kernel.steps import Goal, Oracle, Sign, insist
 from episym.status import Reason
 

@@ -5,10 +5,11 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from episym.kernel.claim import Scope
+from episym.kernel.following import differentiate
 from episym.kernel.kinds import bifurcation, local, longrun
 from episym.kernel.kinds.local import Meaning
+from episym.kernel.problem import Problem
 from episym.kernel.region import Region
-from episym.kernel.statement import Problem
 from episym.kernel.steps import insist
 from episym.kernel.system import System
 from episym.kernel.threshold import Threshold
@@ -70,7 +71,7 @@ def pose(system: System, claim: Mapping[str, Any], threshold: Callable[[Region],
     allowed |= {"presume"} if at == "disease-free" else set()
     insist({*kind.needs} <= claim.keys() <= allowed, "the statement does not have the keys of its kind")
     insist(all(isinstance(claim.get(key, ""), str) for key in ("id", "note")), "the statement is malformed")
-    problem = Problem(system, claim, threshold, kind)
+    problem = Problem(system, claim, threshold, kind, differentiate)
     insist({*problem.stated.infected} <= {*system.states}, "an infected state is not a state")
     meaning = kind.meaning(problem)
     problem.seal()

@@ -15,10 +15,10 @@ from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.matrices import Matrix
 from episym.kernel.dynamics import Dynamics
+from episym.kernel.problem import presumes
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NONNEGATIVE, NONZERO, POSITIVE, ZERO, flip
 from episym.kernel.spectra import off_diagonal
-from episym.kernel.statement import presumes
 from episym.kernel.steps import EMPTY, Oracle, Sign, insist
 
 

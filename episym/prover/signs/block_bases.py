@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from episym.algebra import budget, matrices
 from episym.algebra.fraction import Frac, total
 from episym.algebra.matrices import Matrix
+from episym.kernel.levels import linear_relations
 from episym.kernel.spectra import blocks_of, in_basis
-from episym.kernel.system import linear_relations
 
 Basis = list[list[int]]
 

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from episym.errors import InputError
-from episym.kernel.statement import last_digit
+from episym.kernel.figures import last_digit
 from episym.model.grammar import parse, parse_relations
 from episym.model.relation import Relation
 from episym.prover.verdict import Verdict

@@ -12,7 +12,7 @@ from episym.errors import BudgetError, EpisymError
 from episym.kernel import checker
 from episym.kernel.checker import Certified
 from episym.kernel.signs import OPERATORS
-from episym.kernel.stated import Origin
+from episym.kernel.statement import Origin
 from episym.model.grammar import unspecified
 from episym.model.relation import Relation
 from episym.model.result import Result

@@ -16,7 +16,7 @@ import sympy as sp
 from episym.algebra import balls, budget, matrices
 from episym.algebra.fraction import Frac
 from episym.claims.splits import characteristic
-from episym.kernel.statement import last_digit
+from episym.kernel.figures import last_digit
 from episym.kernel.steps import Sign
 from episym.model.text import to_text
 from episym.prover.verdict import Discrepancy

@@ -36,7 +36,7 @@ from episym.kernel.proofs import (
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, OPERATORS, POSITIVE, ZERO
 from episym.kernel.spectra import Stable, Unstable, blocks_of, conditions, in_basis
-from episym.kernel.stated import Origin as Source
+from episym.kernel.statement import Origin as Source
 from episym.kernel.steps import Goal, Sign, advance, mean_gap, replay, stated
 from episym.kernel.threshold import Threshold
 from episym.model.relation import Relation
