@@ -15,7 +15,6 @@ FILES = sorted((Path(__file__).parent / "published").glob("*.toml"))
 UNDECIDED = {
     "chitnis-2006-malaria": [("bifurcation", None)],
     "li-2001-vertical-seir": [("globally_stable", "endemic")],
-    "liu-1986-power-incidence": [("r0", None), ("stable", "disease-free")],
     "liu-2007-media": [("globally_stable", "disease-free")],
     "ruan-2003-sigmoid-incidence": [("globally_stable", "disease-free")],
 }
@@ -26,13 +25,10 @@ def test_the_published_results_are_proved(path):
     claims = tomllib.loads(path.read_text(encoding="utf-8"), parse_float=Decimal)["claim"]
     claims = [claim for claim in claims if (claim["kind"], claim.get("at")) not in UNDECIDED.get(path.stem, ())]
     model = episym.load(path)
-    if not claims:
-        assert episym.r0(model).reason == "power"
-        return
     assert [claim.id for claim in episym.verify(model, claims, budget=120) if claim.verdict != "proved"] == []
     found = episym.r0(model, budget=120)
     point = {**model.values, **found.next_generation.disease_free.chosen}
     infected = found.next_generation.infected
-    block = sp.Matrix([model.field[model.states.index(x)] for x in infected]).jacobian(infected)
+    block = sp.Matrix([model.field[model.states.index(x)].xreplace(model.values) for x in infected]).jacobian(infected)
     growth = np.linalg.eigvals(np.array(block.xreplace(point).xreplace(model.values), dtype=float)).real.max()
     assert (growth > 0) == (found.value > 1)

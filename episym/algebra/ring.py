@@ -179,7 +179,18 @@ class Ring:
             return root ** int(exponent.value.p)
         if not base.slots and base.value > 0:
             return self._exp(exponent * self.apply("log", [base]))
+        nonnegative = all(slot in self.positive or self.kind(slot) == "power" for slot in base.slots)
+        if base.size == 1 and base.den.is_one() and base.value > 0 and nonnegative and not base.slots <= self.positive:
+            ((monomial, number),) = base.terms()
+            parts = (self._power_of(slot, exponent * count) for slot, count in monomial)
+            return self._power(Frac.of(number), exponent) * product(parts)
         return self[Atom("power", (base, exponent))]
+
+    def _power_of(self, slot: int, exponent: Frac) -> Frac:
+        """A power of a positive variable or of another power."""
+        if slot in self.positive:
+            return self._exp(exponent * self.apply("log", [Frac.variable(slot)]))
+        return self._power(self.atoms[slot].args[0], self.atoms[slot].args[1] * exponent)
 
     def _exp(self, x: Frac) -> Frac:
         """Split the exponent into terms, so that exp(a + b) and exp(a)*exp(b) are the same fraction."""

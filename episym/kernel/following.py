@@ -31,7 +31,8 @@ def differentiate(problem: Problem, f: Frac, name: str) -> Frac:
             }
         if problem.derived is not None:  # the disease-free state may have been found with the parameter fixed
             others = {s: value for s, value in problem.values.items() if s != slot}
-            rests = [ring.substitute(problem.derived.at(rate), others) for rate in system.field]
+            leaks = [problem.derived.on_face(system.field[i]) for i in problem.derived.infected]
+            rests = [ring.substitute(rest, others) for rest in (*map(problem.derived.at, system.field), *leaks)]
             if any(slot in ring.within(rest) and not ring.is_zero(rest) for rest in rests):
                 raise ill_posed(f"the disease-free state has a formula only at this value of {name}")
         if problem.stated.at is not None and system.varies(f):

@@ -95,6 +95,7 @@ class System:
         ring, atoms = self.ring, [self.ring.atoms[s] for s in self.ring.within(*self.field) if s in self.ring.atoms]
         switches = (arg for atom in atoms if atom.kind in ("max", "step") for arg in atom.args)
         exponents = ring.within(*(atom.args[1] for atom in atoms if atom.kind == "power"))
+        scales = ring.within(*(atom.args[0] for atom in atoms if atom.kind == "log" and exponents))  # as h in h^m
         above = set()  # those with a positive lower bound
         for comparison in self.assumed if exponents else ():
             if comparison.bounded in self.parameters:
@@ -102,7 +103,7 @@ class System:
                 least = ring[comparison.bounded] - gap / gap.value
                 if not least.slots and (least.value > 0 or (not least and "=" not in comparison.op)):
                     above.add(ring.slot(comparison.bounded))
-        return (ring.within(*switches) & self._positive) | (exponents & (self._positive | above))
+        return ((ring.within(*switches) | scales) & self._positive) | (exponents & (self._positive | above))
 
     def add_name(self, label: str, text: str) -> None:
         self._check_names(self.term(text), more=[*self.names])

@@ -38,7 +38,7 @@ class Threshold:
         self.free = [i for i in system.slots if self.point[i] == system.x[i]]
         self.conditions: list[Fact] = [(system.x[i], POSITIVE) for i in self.free]  # under which the point exists
         self.lemmas: list[Fact] = []  # proved signs of the named roots in the point
-        self._check_choices()
+        self._check_choices(region)
         self.speeds = seasons.speeds(system.ring, *system.field, *self.new) if self.seasonal else []
         self.conditions += [(f, NONZERO) for f in self.speeds if not region.shows(region.pull(f), NONZERO)]
         region = self.region = self._check_point(region.given(self.conditions), oracle)
@@ -57,7 +57,11 @@ class Threshold:
         """The value at the disease-free state."""
         return self.system.ring.substitute(f, {i: v for i, v in enumerate(self.point) if i not in self.free})
 
-    def _check_choices(self) -> None:
+    def on_face(self, f: Frac) -> Frac:
+        """The value where the infected states are zero."""
+        return self.system.ring.substitute(f, dict.fromkeys(self.infected, NOUGHT))
+
+    def _check_choices(self, region: Region) -> None:
         system, model, ring = self.system, self.system.model, self.system.ring
         names = {system.states[i] for i in self.infected}
         insist(names and names == set(model.get("infected", names)), "the infected states are not the model's")
@@ -76,8 +80,10 @@ class Threshold:
             declared = model.get("new_infections", {}).get(system.states[i])
             insist(declared is None or term == system.read(declared), "other new infections are declared")
             for f in (term, system.field[i]):
-                on_face = ring.substitute(f, dict.fromkeys(self.infected, NOUGHT))
-                insist(ring.is_zero(on_face), "infection arises where there is none")
+                rest = self.on_face(f)
+                insist(
+                    ring.is_zero(rest) or region.shows(region.pull(rest), ZERO), "infection arises where there is none"
+                )
 
     def _check_point(self, region: Region, oracle: Oracle) -> Region:
         system = self.system

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 
 from episym.algebra import matrices
@@ -81,13 +81,20 @@ class Member:
             amount = matrices.dot(law, start)
             self._impose([matrices.dot(law, x) - (self._named(amount) if self.study.laws else amount)])
         naive = [i for i in self.hosts.susceptible if i not in self.hosts.recovered]
-        self._impose([x[i] - start[i] for i in self._loose if i not in self.hosts.susceptible])
-        self._impose([x[i] - start[i] for i in self._loose if i not in naive])
+        read = self.ring.within(*(self.system.field[i] for i in self.study.infected))
+
+        def keep(other_than: Collection[int]) -> None:
+            """If the totals do not let them all keep their initial values, those that infection reads come first."""
+            self._impose([x[i] - start[i] for i in self._loose if i not in other_than])
+            self._impose([x[i] - start[i] for i in self._loose if i not in other_than and i in read])
+
+        keep(other_than=self.hosts.susceptible)
+        keep(other_than=naive)
         for law in laws:
             if self._free:
                 pairs = combinations([i for i in naive if law[i]], 2)
                 self._impose([x[i] * start[j] - x[j] * start[i] for i, j in pairs])
-        self._impose([x[i] - start[i] for i in self._loose])
+        keep(other_than=())
 
     def _laws_without_disease(self) -> Matrix:
         return [law for law in linear_relations(self._face) if not any(law[i] for i in self.study.infected)]

@@ -62,7 +62,7 @@ def _case(study: ExactModel, rival: Candidate) -> str:
 @budget.remembered(32)
 def survey(study: ExactModel, region: Region) -> Choice:
     """As `choose`, but where no state can be chosen, `origin` says why."""
-    face, hosts = _face(study), Hosts(study, region)
+    face, hosts = _face(study, region), Hosts(study, region)
     points, complete = _solve(study, region, hosts, face)
     if (special := [_under_equalities(region, f) for f in face]) != face:
         found, whole = _solve(study, region, hosts, special)
@@ -150,7 +150,7 @@ def _is_on_parameters(study: ExactModel, fact: Fact) -> bool:
     return not study.system.varies(fact[0]) and not timed(study.ring, fact[0])
 
 
-def _face(study: ExactModel) -> list[Frac]:
+def _face(study: ExactModel, region: Region) -> list[Frac]:
     """The rates where the infected states are zero."""
     system, ring = study.system, study.ring
     if not system.autonomous:
@@ -165,9 +165,10 @@ def _face(study: ExactModel) -> list[Frac]:
             Reason.SINGULAR, "the equations are not defined where the infected states are zero"
         ) from None
     for i in study.infected:
-        if not ring.is_zero(face[i]):
+        if not (ring.is_zero(face[i]) or ring.is_zero(_under_equalities(region, face[i]))):
             message = f"{system.states[i]} grows even when no one is infected, so there is no disease-free state"
             raise UndecidedError(Reason.IMPORTED, message)
+        face[i] = ZERO
     return face
 
 

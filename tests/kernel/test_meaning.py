@@ -117,6 +117,11 @@ TRUE = {
     "exponent above a half": ({"equations": {"x": "-x", "y": "1 - y + x^(2*m)"}}, at("stable", ORIGIN, "m > 1/2")),
     "power times its base": ({"equations": {"x": "-x", "y": "1 - y + x*x^m"}}, at("stable", ORIGIN)),
     "simplex as two bounds": ({**SHARES, "assume": ["s + i <= 1", "s + i >= 1"]}, at("stable", "endemic", "R0 > 1")),
+    "power of a root": (HILL, holds("(x^(1/m))^m == x")),
+    "values end an import": (
+        {"equations": {"S": "A - b*S*I - S", "I": "u + b*S*I - g*I"}, "infected": ["I"]},
+        {"kind": "r0", "value": "b*A/g", "values": {"u": 0}},
+    ),
 }
 FALSE = {
     "levels that values make": (RENEWED, holds("S + I == 1", "R0 > 1", at="endemic", values={"mu": 0})),
@@ -147,6 +152,11 @@ FALSE = {
     ),
 }
 OPEN = {
+    "by a relapse that values end": (
+        {"equations": {"S": "1 - b*S*I - S", "I": "b*S*I + r*R - 2*I", "R": "I - R - r*R"}},
+        holds("diff(R0, r) == 0", values={"r": 0}),
+        "ill-posed",
+    ),
     "a function is not frozen": (CUBIC, at("stable", {"x": 0}), "unproved"),
     "one point is not unstable": (
         {"equations": {"x": "x - 1"}, "assume": ["x == 1"]},

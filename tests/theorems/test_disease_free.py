@@ -207,3 +207,10 @@ def test_each_share_is_assumed_below_one(rest):
         )
     )
     assert sorted(map(str, split.assumed)) == ["p < 1", "u < 1"]
+
+
+def test_a_counter_that_infection_reads_keeps_its_initial_value():
+    """The hospitalised must end in R or D, so those two cannot both keep theirs."""
+    rates = {"S": "-b*S*I*exp(-C)", "I": "b*S*I*exp(-C) - I", "H": "I - 2*H", "R": "H", "D": "H", "C": "I"}
+    start = {"S": 10, "I": 1, "H": 2, "R": 0, "D": 0, "C": 3}
+    assert episym.r0(episym.Model(rates, initial=start, values={"b": 1})).value == pytest.approx(11 * np.exp(-3))

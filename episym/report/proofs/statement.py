@@ -11,6 +11,7 @@ from episym.prover.verdict import Verdict
 from episym.report import prose as common
 from episym.report.document import Chain, Equations, Inline, Paragraph, chain, flatten
 from episym.report.language import Phrases
+from episym.report.other_split import other_split
 from episym.report.proofs.claim_parts import formula, is_figure, parsed, place
 from episym.report.proofs.kinds import KIND_WORDINGS
 from episym.report.proofs.narrative.longrun import state_space
@@ -67,7 +68,10 @@ def statement(verdict: Verdict, say: Phrases) -> list[Any]:
     places = {name: place(verdict, say, f"statement.{name}") for name in ("at", "subject")}
     rows, claim = values.get("rows"), say(key, **places, **values)
     claim = say("statement.then", claim=_lowered(claim)) if opening else claim
-    return [prose(opening, claim, _space(verdict, say)), *([Equations(rows, end=".")] if rows else [])]
+    return [
+        prose(opening, claim, _space(verdict, say), other_split(verdict, say)),
+        *([Equations(rows, end=".")] if rows else []),
+    ]
 
 
 def _lowered(sentence: Paragraph) -> Paragraph:

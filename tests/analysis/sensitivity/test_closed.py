@@ -5,4 +5,4 @@ import episym
 
 def test_the_side_of_a_critical_value_is_proved_for_every_total():
     found = episym.critical_value(episym.Model({"S": "g*I - b*S*I", "I": "b*S*I - g*I"}), "b")
-    assert [(str(crossing.expr), crossing.side) for crossing in found.crossings] == [("g/S", "below")]
+    assert (str(found.expr), found.side) == ("g/S", "below")
