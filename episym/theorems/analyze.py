@@ -17,7 +17,7 @@ from episym.status import Reason, Status
 from episym.structure.exact_model import reading
 from episym.structure.reductions import accumulators, proportions, with_needed_signs, without
 from episym.structure.study import require_reach, study
-from episym.theorems.chapter import Chapter, Part, Theorem
+from episym.theorems.chapter import Chapter, Part, TheoremRow
 from episym.theorems.results import Analysis, Gap
 from episym.theorems.table import TABLE, verdicts
 
@@ -36,7 +36,7 @@ def _in_proportions(chapter: Chapter) -> Analysis | None:
 def _out_of_reach(model: Model, error: BudgetError) -> Analysis:
     """The analysis of a model whose exact form could not be set up: at most a number for R0."""
     r0, infected = without_formula(model, error)
-    claims = (row.claim for id in _ALWAYS for row in TABLE if isinstance(row, Theorem) and row.id == id)
+    claims = (row.claim for id in _ALWAYS for row in TABLE if isinstance(row, TheoremRow) and row.id == id)
     theorems = tuple(undecided(c | ({"value": ()} if c["kind"] == "invariant" else {}), error) for c in claims)
     gaps = tuple(Gap(part, **why(error)) for part in ("structure", "disease_free", "endemic"))
     return Analysis(model, (), infected, None, r0, None, None, None, theorems, None, gaps)

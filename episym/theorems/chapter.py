@@ -27,7 +27,7 @@ Test = Callable[["Chapter"], object]
 
 
 @dataclass(frozen=True)
-class Theorem:
+class TheoremRow:
     """A statement that an analysis makes. `wordings` completes the claim {id, kind, at} in each way that would do."""
 
     id: str
@@ -73,7 +73,7 @@ class Repair:
         return (self.theorem,)
 
 
-Row = Theorem | Part | Repair
+Row = TheoremRow | Part | Repair
 
 
 class Chapter:
@@ -162,7 +162,7 @@ class Chapter:
             verdict = replace(verdict, reason=Reason.NO_ENDEMIC, message=message)
         return replace(verdict, given=(*self.assumed, *verdict.given, *self.totals))
 
-    def is_shown(self, row: Theorem) -> bool:
+    def is_shown(self, row: TheoremRow) -> bool:
         if row.optional:
             return self.arises(row.id) and self.proved(row.id)
         return self.arises(row.id) or self.status(row.id) != Status.UNDECIDED
@@ -181,13 +181,13 @@ class Chapter:
 
     def _is_open(self, id: str) -> bool:
         """Whether more work on a row could still change what it gives to the rows that need it."""
-        if isinstance(row := self.rows[id], Theorem):
+        if isinstance(row := self.rows[id], TheoremRow):
             return self.arises(id) and self.is_searching(id)
         return not all(attempt.finished for attempt in self._attempts(row))
 
     def _question(self, id: str) -> Question | None:
         row = self.rows[id]
-        assert isinstance(row, Theorem)
+        assert isinstance(row, TheoremRow)
         return Question(self.study, wordings) if (wordings := row.wordings(self, row.claim)) else None
 
     def _attempts(self, row: Row) -> Iterator[Attempt]:
@@ -200,7 +200,7 @@ class Chapter:
             ):
                 self._parts[row.id] = inputs, Attempt(row.cost, partial(self._derive, row))
             yield self._parts[row.id][1]
-        elif isinstance(row, Theorem):
+        elif isinstance(row, TheoremRow):
             yield from question.attempts() if (question := self._question(row.id)) else ()
         elif (answer := self.answer(row.theorem)) and answer.status != Status.PROVED and not answer.may_be_proved:
             cost = row.cost if answer.status == Status.REFUTED else Cost.SPARE

@@ -12,7 +12,7 @@ from episym.model.model import Model
 from episym.prover.verdict import Verdict
 from episym.structure.reductions import with_needed_signs
 from episym.structure.study import study
-from episym.theorems.chapter import Chapter, Repair, Theorem
+from episym.theorems.chapter import Chapter, Repair, TheoremRow
 from episym.theorems.table import SPACE, TABLE, verdict_of
 from episym.theorems.wordings import in_space
 
@@ -81,7 +81,7 @@ def global_stability(
     def stated(chapter: Chapter, _: Mapping[str, Any]) -> list[Wording]:
         return [Wording(in_space(chapter, claim, claim["given"]))]
 
-    theorem, repair = Theorem("global", "globally_stable", None, stated, SPACE), Repair("global")
+    theorem, repair = TheoremRow("global", "globally_stable", None, stated, SPACE), Repair("global")
     current, assumed = with_needed_signs(model, by_values=False)
     chapter = Chapter((*TABLE, theorem, repair), current, assumed, as_written=not isinstance(at, str))
     return chapter.run([repair.id]).verdict(theorem.id)

@@ -18,7 +18,7 @@ from episym.claims.schedule import Cost
 from episym.prover.verdict import Verdict
 from episym.status import Reason, Status
 from episym.theorems import wordings as say
-from episym.theorems.chapter import Chapter, Part, Repair, Row, Theorem
+from episym.theorems.chapter import Chapter, Part, Repair, Row, TheoremRow
 
 FREE, ENDEMIC = "disease-free", "endemic"
 CHEAP, MODERATE = Cost.CHEAP, Cost.MODERATE
@@ -89,31 +89,31 @@ def _is_seasonal(chapter: Chapter) -> bool:
 TABLE: tuple[Row, ...] = (
     Part("disease_free", lambda c: list_disease_free(c.study, c.totals)),
     Part("symmetry", lambda c: c.study.swap, reported=False),
-    Theorem("positivity", "invariant", None, say.positivity),
+    TheoremRow("positivity", "invariant", None, say.positivity),
     Part("regions", say.candidate_regions, CHEAP, ("positivity",), _lacks_orthant, reported=False),
-    Theorem("region", "invariant", None, say.region, ("regions",), _lacks_orthant, optional=True),
+    TheoremRow("region", "invariant", None, say.region, ("regions",), _lacks_orthant, optional=True),
     Repair("positivity", CHEAP, lambda c: not c.proved("region")),
-    Theorem("bounded", "dissipative", None, say.bounded, SPACE),
-    Theorem("dfe-local", "stable", FREE, say.disease_free_stable),
-    Theorem("dfe-unstable", "unstable", FREE, say.disease_free_unstable),
+    TheoremRow("bounded", "dissipative", None, say.bounded, SPACE),
+    TheoremRow("dfe-local", "stable", FREE, say.disease_free_stable),
+    TheoremRow("dfe-unstable", "unstable", FREE, say.disease_free_unstable),
     Part("equilibria", lambda c: find_equilibria(c.study), MODERATE, (), _has_values),
-    Theorem("dfe-global", "globally_stable", FREE, say.extinction, BOUNDED),
-    Theorem("endemic-local", "stable", ENDEMIC, say.endemic_stable, ("symmetry", "endemic-global")),
-    Theorem("persistence", "persistent", FREE, say.persistence, BOUNDED, _may_persist),
-    Theorem("periodic-solution", "periodic_solution", FREE, say.persistence, BOUNDED, _is_seasonal),
-    Theorem("endemic-global", "globally_stable", ENDEMIC, say.endemic, BOUNDED),
-    Theorem("attractor", "connection", ENDEMIC, say.endemic, BOUNDED, _has_connection, optional=True),
+    TheoremRow("dfe-global", "globally_stable", FREE, say.extinction, BOUNDED),
+    TheoremRow("endemic-local", "stable", ENDEMIC, say.endemic_stable, ("symmetry", "endemic-global")),
+    TheoremRow("persistence", "persistent", FREE, say.persistence, BOUNDED, _may_persist),
+    TheoremRow("periodic-solution", "periodic_solution", FREE, say.persistence, BOUNDED, _is_seasonal),
+    TheoremRow("endemic-global", "globally_stable", ENDEMIC, say.endemic, BOUNDED),
+    TheoremRow("attractor", "connection", ENDEMIC, say.endemic, BOUNDED, _has_connection, optional=True),
     Part("linearisation", lambda c: linearise(c.study, c.study.threshold.point), arises=_has_linear_part),
     Part("bifurcation", _bifurcation, CHEAP, ("endemic",), _has_bifurcation, lambda b: b.direction != "undecided"),
     Repair("dfe-local"),
     Repair("dfe-unstable"),
     Repair("endemic-local"),
     Part("endemic", lambda c: find_endemic(c.study), MODERATE, (), _has_formulas, attrgetter("complete")),
-    Theorem("endemic-unique", "unique", ENDEMIC, say.endemic, BOUNDED, _is_uncounted),
+    TheoremRow("endemic-unique", "unique", ENDEMIC, say.endemic, BOUNDED, _is_uncounted),
     Part("thresholds", say.stronger_thresholds, MODERATE, ("dfe-global",), _stays_open, reported=False),
-    Theorem("dfe-global-strong", "globally_stable", FREE, say.strong, ("thresholds",), _stays_open, optional=True),
+    TheoremRow("dfe-global-strong", "globally_stable", FREE, say.strong, ("thresholds",), _stays_open, optional=True),
     Part("hopf", lambda c: likely_hopf(c.study), MODERATE, (), _may_oscillate, lambda found: found is not None),
-    Theorem("endemic-local-any", "stable", ENDEMIC, say.every_endemic_point, arises=_may_be_asymmetric),
+    TheoremRow("endemic-local-any", "stable", ENDEMIC, say.every_endemic_point, arises=_may_be_asymmetric),
 )
 
 # The theorems in the order of a report. That on the bifurcation is the first verdict of its part.
@@ -134,7 +134,9 @@ def verdict_of(chapter: Chapter, id: str) -> Verdict:
 
 def verdicts(chapter: Chapter) -> tuple[Verdict, ...]:
     """The theorems that a report shows."""
-    found = {row.id: verdict_of(chapter, row.id) for row in TABLE if isinstance(row, Theorem) and chapter.is_shown(row)}
+    found = {
+        row.id: verdict_of(chapter, row.id) for row in TABLE if isinstance(row, TheoremRow) and chapter.is_shown(row)
+    }
     if "bifurcation" in chapter.found:
         direction = chapter.found["bifurcation"].proofs[0]
         found["bifurcation"] = replace(direction, given=(*direction.given, *chapter.totals))

@@ -106,12 +106,10 @@ REASONS = {
     "empty level set": "unproved",
     "centre": "unbounded",
     "time starts at zero": "unproved",
-    "and for a function": "unproved",
     "face that the set does not touch": "unproved",
     "rate at one point": "unproved",
     "unstable out of the region": "unproved",
     "unstable off the simplex": "no-function",
-    "equilibrium on another level": "no-function",
 }
 
 
