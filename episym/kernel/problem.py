@@ -67,7 +67,7 @@ class Problem(StatementBuilder):
         self.derived: Threshold | None = None
         self.box: dict[int, tuple[Frac, fmpq]] = {}  # rounded coordinates of the point
         self.restrictions: list[Fact] = []  # the assumptions and hypotheses on the states or on R0
-        self._located = self._field_used = False
+        self._located = self._field_used = self._mentions_time = False
         self._mentioned: set[int] = set()  # the states that the claim names
         self.provide((Frac.variable(slot), POSITIVE) for slot in sorted(self.ring.positive))
         self.fixed = self.resolve({name: self._value(text) for name, text in stated.values.items()})
@@ -102,7 +102,7 @@ class Problem(StatementBuilder):
                     lasting.append(fact)
                     if h.written and not self.system.is_format1:
                         self.assume(all_times.instances(self.parameters, fact), Origin.IMPLIED)
-        clocked = "t" in self.words or (self._field_used and not self.system.autonomous)
+        clocked = self._mentions_time or (self._field_used and not self.system.autonomous)
         if clocked and self.system.states and not (self.system.is_format1 or self.scope.long_run):
             self.assume([(self.ring["t"], NONNEGATIVE)], Origin.DOMAIN if self.system.autonomous else Origin.KIND)
         self.freeze(lasting)
@@ -214,6 +214,7 @@ class Problem(StatementBuilder):
         evaluate = system.evaluator(known, fold=True, derive=derive)
         value, domain = evaluate(term), evaluate.domain
         self._mentioned |= self.ring.within(*map(system.read, names.intersection([*system.states, *system.defined])))
+        self._mentions_time |= timed(self.ring, value, *domain.divisors, *domain.parts) and "t" in self.words
         if form is None:
             self.assume([(f, MASKS[sign]) for f, sign in domain.unguarded], Origin.DOMAIN)
         else:

@@ -227,6 +227,8 @@ def test_a_claim_without_a_clear_meaning_is_undecided(name):
     ("claim", "conditions"),
     [
         (holds("I^2/I > 0"), ["I != 0"]),
+        (holds("t*I >= 0"), ["t >= 0"]),
+        (holds("diff(S + I, t) <= A"), []),
         (real("x >= 0", "sqrt(x)^2 < 4"), ["x < 4", "x >= 0"]),
         (real("diff(abs(x), x)^2 == 1"), ["x != 0"]),
         ({"kind": "derivative", "of": "log(I)", "value": "beta*S - g"}, ["I > 0"]),
