@@ -63,7 +63,8 @@ def _lasts(region: Region, f: Frac, mask: int) -> bool:
     if later.defines(f) and later.shows(f, mask):
         return True
     if f.slots == {slots[0]}:
-        return holds_on_cells(later, f.bottom**2, POSITIVE) and holds_on_cells(later, f.top * f.bottom, mask)
+        defined = later.defines(f) or holds_on_cells(later, f.bottom**2, POSITIVE)
+        return defined and holds_on_cells(later, f.top * f.bottom, mask)
     linear = [s for s in slots if ring.kind(s) in _ENDS and f.degree(s) == 1 and s not in f.bottom.slots]
     if mask == NONZERO:
         return _lasts(region, f, POSITIVE) or _lasts(region, -f, POSITIVE)

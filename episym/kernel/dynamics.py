@@ -9,7 +9,7 @@ from episym.errors import UndecidedError
 from episym.kernel.domains import beyond, realness
 from episym.kernel.problem import Problem
 from episym.kernel.region import Fact, Region
-from episym.kernel.seasons import require_steady
+from episym.kernel.seasons import require_steady, timed
 from episym.kernel.signs import MASKS, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO
 from episym.kernel.statement import Origin
 from episym.kernel.steps import Oracle, Sign, insist
@@ -71,6 +71,8 @@ class Dynamics:
         facts = [(evaluate(c.left) - evaluate(c.right), MASKS[c.op]) for c in stated]
         self.restrictions = [*problem.conservation.state_space, *facts]
         insist(all(system.is_affine(f) and system.varies(f) for f, _ in facts), _CURVED)
+        insist(not problem.scope.interior or all(mask & ZERO for _, mask in facts), "the region is not closed")
+        insist(not timed(ring, *problem.fixed.values()), "the point moves with the time")
         fractions = [f for f, _ in facts]
         problem.provide([*((f.bottom, NONZERO) for f in fractions), *realness(ring, *fractions)], minor=True)
         known = {ring.slot(name) for name in (*problem.names, "t") if name in ring}
@@ -112,7 +114,8 @@ class Dynamics:
         Without `at_rest`, `star` is any point with infection.
         """
         problem, resting = self.problem, [(f, ZERO) for f in self.system.field]
-        facts = [fact for fact in (*problem.hypotheses, *problem.provisos) if at_rest or fact not in resting]
+        provisos = [fact for fact in problem.provisos if not (problem.asserts_point and self.system.varies(fact[0]))]
+        facts = [fact for fact in (*problem.hypotheses, *provisos) if at_rest or fact not in resting]
         if short:
             dropped = [*self.system.field, *(f for f, _ in problem.restrictions if not self.system.varies(f))]
             if derived := problem.derived:

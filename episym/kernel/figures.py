@@ -19,10 +19,10 @@ def last_digit(text: str) -> fmpq | None:
     return fmpq(10) ** int(Decimal(match[1]).as_tuple().exponent) if match else None
 
 
-def side_digit(side: Expression) -> fmpq | None:
-    """The last digit of a side that is a plain decimal."""
+def side_figure(side: Expression) -> str | None:
+    """The digits, without their sign, of a side that is a plain decimal."""
     numerals = _numerals(side) or []
-    return last_digit(numerals[0][1]) if len(numerals) == 1 and not numerals[0][0] else None
+    return numerals[0][1] if len(numerals) == 1 and not numerals[0][0] and last_digit(numerals[0][1]) else None
 
 
 def complex_figure(system: System, text: str) -> tuple[fmpq, fmpq, fmpq, fmpq] | None:

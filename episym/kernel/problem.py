@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -86,26 +87,34 @@ class Problem(StatementBuilder):
 
     def seal(self) -> None:
         self._check_level()
-        # A hypothesis of the claim may name a time, unless R0 or whole solutions take it for granted at every time.
-        whole = self.derived is not None or self.scope.long_run or self.scope.shape == "relations" or self.stated.by
-        lasting = []
-        for h in [
-            h for h in self._hypotheses if timed(self.ring, h.f) and h.origin not in (Origin.KIND, Origin.IMPLIED)
-        ]:
-            with suppress(ZeroDivisionError):
-                fact = self.ring.substitute(h.f, self.fixed), h.mask
-                if (
-                    (whole or h.origin == Origin.ASSUMED)
-                    and timed(self.ring, fact[0])
-                    and not self.system.varies(fact[0])
-                ):
-                    lasting.append(fact)
-                    if h.written and not self.system.is_format1:
-                        self.assume(all_times.instances(self.parameters, fact), Origin.IMPLIED)
-        clocked = self._mentions_time or (self._field_used and not self.system.autonomous)
-        if clocked and self.system.states and not (self.system.is_format1 or self.scope.long_run):
-            self.assume([(self.ring["t"], NONNEGATIVE)], Origin.DOMAIN if self.system.autonomous else Origin.KIND)
+        system, lasting = self.system, self._lasting()
+        for h in () if system.is_format1 else lasting:
+            self.assume(all_times.instances(self.parameters, h.fact) if h.written else (), Origin.IMPLIED)
+        clocked = self._mentions_time or (self._field_used and not system.autonomous)
+        if clocked and system.states and not (system.is_format1 or self.scope.long_run):
+            self.assume([(self.ring["t"], NONNEGATIVE)], Origin.DOMAIN if system.autonomous else Origin.FIELD)
+        if self.asserts_point:  # otherwise a proviso could be drawn from the equilibrium, and then used to show it
+            known = [fact for fact in self.hypotheses if not system.varies(fact[0])]
+            for fact in (fact for fact in self.provisos if not system.varies(fact[0])):
+                self.presuppose(known, Sign(*fact, ("proviso",)), unless_evident=True)
         self.freeze(lasting)
+
+    @property
+    def asserts_point(self) -> bool:
+        """Whether it is part of the claim that there is an endemic equilibrium."""
+        return self.scope.interior and self.stated.at == "endemic"
+
+    def _lasting(self) -> list[Hypothesis]:
+        """The assumptions on the time and, if R0 or whole solutions take them for granted, all hypotheses on it."""
+        whole = self.derived is not None or self.scope.long_run or self.scope.shape == "relations" or self.stated.by
+        origins = {*Origin} - {Origin.KIND, Origin.IMPLIED} if whole else {Origin.ASSUMED}
+        found = []
+        for h in (h for h in self._hypotheses if h.origin in origins and timed(self.ring, h.f)):
+            with suppress(ZeroDivisionError):
+                f = self.ring.substitute(h.f, self.fixed)
+                if timed(self.ring, f) and (self.stated.at is not None or not self.system.varies(f)):
+                    found.append(replace(h, f=f))
+        return found
 
     # Reading
 
@@ -214,7 +223,7 @@ class Problem(StatementBuilder):
         evaluate = system.evaluator(known, fold=True, derive=derive)
         value, domain = evaluate(term), evaluate.domain
         self._mentioned |= self.ring.within(*map(system.read, names.intersection([*system.states, *system.defined])))
-        self._mentions_time |= timed(self.ring, value, *domain.divisors, *domain.parts) and "t" in self.words
+        self._mentions_time |= timed(self.ring, value, *domain.divisors, *domain.parts)
         if form is None:
             self.assume([(f, MASKS[sign]) for f, sign in domain.unguarded], Origin.DOMAIN)
         else:
@@ -476,7 +485,9 @@ class Problem(StatementBuilder):
 
     def admits(self, point: Region, extra: Sequence[Fact] = ()) -> bool:
         """Whether the hypotheses and provisos certainly hold at a point, and those that must last do so."""
-        return self.statement.admits(point, extra) and all(all_times.lasts(point, x) for x in self.statement.lasting)
+        return self.statement.admits(point, extra) and all(
+            all_times.lasts(point, h.fact) for h in self.statement.lasting
+        )
 
     def is_unambiguous(self, witness: Region) -> bool:
         """Whether no other equilibrium matches the figures, so that the witness is the point that they mean."""

@@ -55,7 +55,7 @@ class Statement:
     premises: tuple[Premise, ...]
     provisos: tuple[Fact, ...]  # a proof must show these from the hypotheses, and a witness must meet them
     minor_provisos: tuple[Fact, ...]  # likewise, with a place in the certificate only for those that are not evident
-    lasting: tuple[Fact, ...]  # the hypotheses that hold at all times
+    lasting: tuple[Hypothesis, ...]  # those that hold at all times
 
     def facts(self, origins: Collection[Origin] = Origin) -> list[Fact]:  # type: ignore[assignment]
         return [hypothesis.fact for hypothesis in self.hypotheses if hypothesis.origin in origins]
@@ -127,7 +127,7 @@ class StatementBuilder:
         assert self._sealed is not None
         return self._sealed
 
-    def freeze(self, lasting: Iterable[Fact]) -> None:
+    def freeze(self, lasting: Iterable[Hypothesis]) -> None:
         """Make the statement. Whatever is read later is no part of it."""
         minor = tuple(fact for fact in dict.fromkeys(self._minor_provisos) if fact not in self._provisos)
         parts = tuple(self._hypotheses), tuple(self._premises), tuple(self._provisos), minor, tuple(lasting)

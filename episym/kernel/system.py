@@ -134,7 +134,9 @@ class System:
             evaluate = self.evaluator({"x": self.ring[ARGUMENT]})
             left, right, mask = evaluate(law.left), evaluate(law.right), MASKS[law.op]
             gap, mask = (left - right, mask) if left else (right, flip(mask))
-            if any(self.ring.kind(slot) in ("step", "floor") for slot in self.ring.within(gap)):
+            atoms = [self.ring.atoms[slot] for slot in self.ring.within(gap) if slot in self.ring.atoms]
+            exponents = self.ring.within(*(atom.args[1] for atom in atoms if atom.kind == "power"))
+            if any(atom.kind in ("step", "floor") for atom in atoms) or self.ring.slot(ARGUMENT) in exponents:
                 raise UndecidedError(
                     Reason.DISCONTINUOUS, f"a property of {name} jumps, so it does not extend to x = 0"
                 )

@@ -58,13 +58,21 @@ def forge(system, claim, point, steps=(), **keys):
 
 
 @pytest.mark.parametrize("kind", ["unique", "connection"])
-@pytest.mark.parametrize(("least", "valid"), [(1, True), (0, False)])
-def test_an_equilibrium_that_is_said_to_exist_is_not_assumed(kind, least, valid):
+@pytest.mark.parametrize(
+    ("keys", "valid"),
+    [
+        ({"given": ["R0 > 1"]}, True),
+        ({"given": ["R0 > 0"]}, False),
+        ({"given": ["R0 >= 1", "diff(max(b - 1, 0)^2, b) >= 0"]}, False),
+        ({"given": ["R0 > 1"], "region": ["I < b - 1"]}, False),
+    ],
+)
+def test_an_equilibrium_that_is_said_to_exist_is_not_assumed(kind, keys, valid):
     ceiling = {"rule": "ceiling", "weights": {"I": "1"}, "inflow": "b^2", "rates": ["1"]}
     term = {"of": "I", "weight": "1", "volterra": True, "scaled": True}
     falls = {"rule": "lyapunov", "terms": [term], "squares": [["1", "I - I_star"]], "bases": [], "means": []}
     steps = [ceiling, END, PERSIST, END, *([falls, END] if kind == "connection" else []), END]
-    claim = {"kind": kind, "at": "endemic", "infected": ["I"], "given": [f"R0 > {least}"]}
+    claim = {"kind": kind, "at": "endemic", "infected": ["I"], **keys}
     logistic = model({"I": "b*I - I - I^2"}, "b")
     assert forge(logistic, claim, {"b": "2", "I": "1"}, steps, threshold=split({"I": "0"}, "b*I")).valid == valid
 
@@ -157,3 +165,12 @@ def test_a_huge_power_is_printed_without_being_worked_out():
     assert "1000000000" in repr(
         forge(model({}, "a"), {"kind": "holds", "value": "a > 0"}, {"a": "power#1"}, atoms=[power])
     )
+
+
+def test_format_1_cannot_refute_r0_by_a_state_that_is_not_disease_free():
+    vital, point = model({"S": "1 - b*S*I - S", "I": "b*S*I - I"}, "b"), {"b": "1", "S": "2", "I": "1"}
+    keys = {"version": 1, "broken": 0, "threshold": split({"S": "1", "I": "0"}, "b*S*I")}
+    assert [forge(vital, {"kind": "r0", "value": text}, point, **keys).valid for text in ("b*S", "2*b*S")] == [
+        False,
+        True,
+    ]

@@ -122,8 +122,18 @@ TRUE = {
         {"equations": {"S": "A - b*S*I - S", "I": "u + b*S*I - g*I"}, "infected": ["I"]},
         {"kind": "r0", "value": "b*A/g", "values": {"u": 0}},
     ),
+    "time in a definition": ({"equations": {"x": "-x"}, "define": {"w": "1 + t"}}, holds("w > 0")),
+    "all times with a free coordinate": (
+        {"equations": {"S": "I - b*(2 + cos(t))*S*I", "I": "b*(2 + cos(t))*S*I - I"}},
+        at("stable", "disease-free", "S*b*(2 + cos(t)) < 1"),
+    ),
 }
 FALSE = {
+    "not less at all times": (TIMED, holds("2*a <= b")),
+    "two waves": (
+        {"equations": {"x": "-x"}, "assume": ["b + a*cos(t) + a*sin(2*t) > 0"]},
+        holds("3*a <= b"),
+    ),
     "levels that values make": (RENEWED, holds("S + I == 1", "R0 > 1", at="endemic", values={"mu": 0})),
     "zero to the zero": (VITAL, holds("I > 0", "I^p == 1", variables=["p"], values={"p": 0})),
     "equal slopes are no kink": (
@@ -152,6 +162,26 @@ FALSE = {
     ),
 }
 OPEN = {
+    "a double zero eigenvalue": (
+        {
+            "equations": {"I": "b*I + e*J - I + I^2", "J": "e*I - e*J - 3*J^2"},
+            "assume": ["0 <= e < 1"],
+            "infected": ["I", "J"],
+            "new_infections": {"I": "b*I + e*J", "J": "e*I + (1 - e)*J"},
+        },
+        {"kind": "bifurcation", "parameter": "b", "value": "forward", "given": ["b + e >= 1"]},
+        "unproved",
+    ),
+    "a moving point does not attract": (
+        {"equations": {"x": "y - x", "y": "x - y"}},
+        at("globally_stable", {"x": "2 + cos(t)", "y": "2 + cos(t)"}),
+        "ill-posed",
+    ),
+    "a property that jumps at zero": (
+        {"equations": {"x": "-f(x)"}, "functions": {"f": ["f(x) >= 0^x"]}},
+        holds("f(0) >= 1"),
+        "discontinuous",
+    ),
     "by a relapse that values end": (
         {"equations": {"S": "1 - b*S*I - S", "I": "b*S*I + r*R - 2*I", "R": "I - R - r*R"}},
         holds("diff(R0, r) == 0", values={"r": 0}),
@@ -258,3 +288,8 @@ def test_a_verdict_names_the_level_sets_of_its_proof():
 
 def test_a_verdict_states_the_total_that_was_chosen():
     assert [*map(str, verdict(CLOSED, {"kind": "r0", "value": "b/g"}).given)] == ["I + R + S == N"]
+
+
+@pytest.mark.parametrize("value", ["1/3 == -(-0.33)", "(1/3 == (0.33))", "0 < 1/3 == 0.33"])
+def test_a_rounded_figure_is_printed_as_one(value):
+    assert "1/3 ~ 0.33" in str(verdict(VITAL, holds(value)))

@@ -110,6 +110,7 @@ class NullVectors:
         if self.radius in self.others:
             raise UndecidedError(Reason.NOT_SIMPLE, "zero is a multiple eigenvalue at R0 = 1")
         rows, self.block, _ = threshold.parts[leading]
+        self.whole_block = matrices.submatrix(threshold.K, rows)
         # Where the radius of an irreducible block is one, those of its proper principal blocks are less.
         rest = matrices.submatrix(threshold.K, rows[1:])
         self.minors = list(matrices.leading_minors(matrices.subtract(matrices.identity(len(rest)), rest)))
@@ -159,6 +160,12 @@ def _require_freedom(problem: Problem, slot: int) -> None:
         raise UndecidedError(Reason.NOT_SIMPLE, "zero is a multiple eigenvalue at R0 = 1")
 
 
+def _is_simple(block: Matrix, region: Region) -> bool:
+    """Whether a positive radius is evidently a simple eigenvalue: the block has rank one, or stays irreducible."""
+    links = [[bool(entry) and region.shows(region.pull(entry), POSITIVE) for entry in row] for row in block]
+    return len(matrices.components(links)) == 1 or len(matrices.echelon(block)[1]) == 1
+
+
 def bifurcation(problem: Problem) -> Meaning:
     """The statement is about the parameters at which R0 = 1. Only a coefficient of the opposite sign refutes it."""
     problem.system.require_autonomous()
@@ -188,6 +195,8 @@ def bifurcation(problem: Problem) -> Meaning:
         for goal in (*goals, Sign(crossing.a, side, ("direction", *crossing.v, *crossing.w))):
             if not oracle.attempt(anywhere, goal):  # most hold without R0 = 1, and are much easier without it
                 oracle.require(region, goal)
+        for minor in () if _is_simple(crossing.whole_block, region) else crossing.minors:
+            oracle.unless_evident(region, Sign(minor, POSITIVE, ("subcritical",)))
 
     facts = [*((goal.f, goal.mask) for goal in simple), *defined]
     return Meaning([(Sign(crossing.a, side | ZERO, ("direction",)), facts)], argument)

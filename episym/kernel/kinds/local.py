@@ -4,7 +4,7 @@ Trusted: stability and instability by linearisation, for a field that is smooth 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from flint import fmpq
 
@@ -13,7 +13,7 @@ from episym.algebra.fraction import ONE, Frac
 from episym.algebra.fraction import ZERO as NOUGHT
 from episym.errors import UndecidedError
 from episym.kernel.dynamics import Dynamics
-from episym.kernel.figures import complex_figure, last_digit, side_digit
+from episym.kernel.figures import complex_figure, last_digit, side_figure
 from episym.kernel.levels import on_level_set
 from episym.kernel.problem import Problem
 from episym.kernel.region import Fact, Region
@@ -44,12 +44,12 @@ def plainly(goals: Sequence[Goal]) -> Meaning:
     return Meaning([(goal, ()) for goal in goals])
 
 
-def equal(problem: Problem, text: str, truth: Frac, *where: object) -> list[Goal]:
+def equal(problem: Problem, text: str, truth: Frac, *where: object) -> list[Sign]:
     """The goals that a printed value is `truth`, exactly or to its last digit."""
     return _within(problem.read(text), last_digit(text), truth, where)
 
 
-def _within(value: Frac, digit: fmpq | None, truth: Frac, where: tuple[object, ...]) -> list[Goal]:
+def _within(value: Frac, digit: fmpq | None, truth: Frac, where: tuple[object, ...]) -> list[Sign]:
     label = ("equal", where, value, truth)
     if digit is None:
         return [Sign(value - truth, ZERO, label)]
@@ -88,7 +88,13 @@ def jacobian_at(problem: Problem) -> matrices.Matrix:
 
 def r0(problem: Problem) -> Meaning:
     insist(problem.stated.at is None, "R0 is not stated at a point")
-    return plainly(equal(problem, problem.stated.value, problem.threshold.r0, "r0"))
+    goals = equal(problem, problem.stated.value, problem.threshold.r0, "r0")
+    # In format 1 a witness gives the states other values, so it must break the claim at the disease-free ones too.
+    return plainly(
+        [replace(g, only_if=replace(g, f=problem.threshold.at(g.f)).fails) for g in goals]
+        if problem.system.is_format1
+        else [*goals]
+    )
 
 
 def equilibrium(problem: Problem) -> Meaning:
@@ -202,7 +208,10 @@ def holds(problem: Problem) -> Meaning:
     goals: list[Goal] = []
     for relation in problem.system.comparisons(problem.stated.value):
         left, right = problem.sides(relation)
-        first, second = (side_digit(side) if relation.op == "==" else None for side in (relation.left, relation.right))
+        first, second = (
+            last_digit(side_figure(side) or "") if relation.op == "==" else None
+            for side in (relation.left, relation.right)
+        )
         if second is not None and (first is None or second >= first):
             goals += _within(right, second, left, ("sides",))
         elif first is not None:

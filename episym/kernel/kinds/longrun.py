@@ -125,7 +125,7 @@ def start(flow: Dynamics, oracle: Oracle, space: Region) -> Limit:
     for i, f in enumerate(flow.system.field) if flow.problem.stated.at != "endemic" else ():
         oracle.require(full, Sign(flow.starred(f), ZERO, ("equilibrium", i)))
     _contains(flow, full, flow.star, oracle)
-    if flow.problem.scope.interior and flow.problem.stated.at == "endemic":  # that there is one is part of the claim
+    if flow.problem.asserts_point:
         return Limit(
             flow, flow.hypotheses(short=True), flow.hypotheses(short=False, at_rest=False), space, awaiting=full
         )

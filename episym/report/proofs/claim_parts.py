@@ -6,8 +6,10 @@ from typing import Any
 
 import sympy as sp
 
+from episym.algebra.terms import Expression
 from episym.errors import InputError
-from episym.kernel.figures import last_digit
+from episym.kernel.figures import last_digit, side_figure
+from episym.kernel.text import read_comparisons
 from episym.model.grammar import parse, parse_relations
 from episym.model.relation import Relation
 from episym.prover.verdict import Verdict
@@ -38,7 +40,7 @@ def is_figure(text: str) -> bool:
 def formula(verdict: Verdict, text: str) -> Formula:
     """An expression of the claim. A rounded figure keeps its digits."""
     if is_figure(text):
-        digits = text.strip().replace("−", "-").replace("j", "i")
+        digits = re.sub(r"[()]", "", text).strip().replace("−", "-").replace("j", "i")
         return Notation(re.sub(r"[eE]\+?(-?\d+)", r" \\times 10^{\1}", digits), text=digits)
     return parse(text, functions=_unspecified(verdict, text), claim=True)
 
@@ -88,10 +90,17 @@ def coefficients(verdict: Verdict) -> dict[str, Any]:
 
 def relations(verdict: Verdict) -> dict[str, Any]:
     text = verdict.statement["value"]
-    sides = text.split("==")
-    if len(sides) == 2 and any(map(is_figure, sides)) and not re.search("[<>≤≥]", text):
-        return {"value": chain(formula(verdict, sides[0]), "~", formula(verdict, sides[1]))}
-    return {"value": joined(parsed(verdict, [text]))}
+    written = read_comparisons(text, tuple(_unspecified(verdict, text)))
+    found = parsed(verdict, [text])
+    if not any(c.op == "==" and (side_figure(c.left) or side_figure(c.right)) for c in written):
+        return {"value": joined(found)}
+
+    def side(term: Expression, exact: sp.Expr, op: str) -> Formula:
+        figure = side_figure(term) if op == "==" else None
+        return formula(verdict, "-" * bool(exact < 0) + figure) if figure else exact
+
+    pairs = [(side(c.left, r.lhs, c.op), side(c.right, r.rhs, c.op), r) for c, r in zip(written, found, strict=True)]
+    return {"value": [chain(a, "~", b) if (a, b) != (r.lhs, r.rhs) else joined([r])[0] for a, b, r in pairs]}
 
 
 def parsed(verdict: Verdict, texts: Iterable[str]) -> list[Relation]:

@@ -61,6 +61,7 @@ def _scope(claim: Mapping[str, Any], setting: Setting, say: Phrases) -> Any:
         say(f"statement.space.{which}", laws=setting.conserved, count=len(setting.conserved)) if confined else None,
         say("certified.general") if general else None,
         say("certified.defined"),
+        say("certified.lasting", relations=joined(setting.lasting)) if setting.lasting else None,
     )
 
 

@@ -11,6 +11,7 @@ from episym.algebra.convert import Printer
 from episym.errors import BudgetError, EpisymError
 from episym.kernel import checker
 from episym.kernel.checker import Certified
+from episym.kernel.region import Fact
 from episym.kernel.signs import OPERATORS
 from episym.kernel.statement import Origin
 from episym.model.grammar import unspecified
@@ -48,6 +49,8 @@ class Setting:
     r0: sp.Expr | None
     point: Table
     """The witness of a refutation, or the example of a proof."""
+    lasting: tuple[Relation, ...] = ()
+    """The assumptions and hypotheses that hold at all times."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,6 +92,9 @@ def _setting(found: Certified) -> Setting:
     def written(origin: Origin) -> list[Relation]:
         return [system.relation(h.written) for h in statement.hypotheses if h.origin == origin and h.written]
 
+    def sign(fact: Fact) -> Relation:
+        return Relation(show(fact[0]), OPERATORS[fact[1]], sp.S.Zero)
+
     endemic = problem.stated.infected if problem.stated.at == "endemic" else ()
     facts = statement.facts([Origin.EXISTENCE, *([] if endemic else [Origin.LEVEL])])
     facts += statement.unspoken([Origin.DOMAIN, Origin.FIELD])
@@ -114,7 +120,7 @@ def _setting(found: Certified) -> Setting:
         hypotheses=(
             *presumed,
             *written(Origin.GIVEN),
-            *(Relation(show(f), OPERATORS[mask], sp.S.Zero) for f, mask in facts),
+            *map(sign, facts),
         ),
         conserved=tuple(sp.Add(*(show(c) * x for c, x in zip(w, states, strict=True))) for w in problem.laws),
         endemic=tuple(state for state in states if state.name in endemic),
@@ -125,4 +131,5 @@ def _setting(found: Certified) -> Setting:
         else {},
         r0=(show(problem.apart(derived.r0)) if derived.exact else sp.Symbol("R0")) if derived else None,
         point={sp.Symbol(str(ring.meanings[slot])): show(value) for slot, value in found.values.items()},
+        lasting=tuple(system.relation(h.written) if h.written else sign(h.fact) for h in statement.lasting),
     )
