@@ -28,7 +28,7 @@ from episym.status import Reason
 from episym.structure.context import Context
 from episym.structure.flows.expansion import Expansion
 from episym.structure.flows.monomials import joined, times
-from episym.structure.flows.signs import Signs
+from episym.structure.flows.signs import Directions
 from episym.structure.infection import Infection, Piece
 
 _READING_SECONDS = 2.0
@@ -87,7 +87,7 @@ class ExactModel(Context):
         """The model's own names for sums of parameters, and fresh ones for the states' total exit rates."""
         fresh, found = fresh_labels(self.system, self._reserved), dict[Frac, tuple[str, str]]()
         rates = [(str(name), self.model.expand(name)) for name in self.model.definitions if str(name) != "R0"]
-        signs, moving = Signs(self.expansion, lambda _: NONZERO), {*self.model.states, self.model.time}
+        signs, moving = Directions(self.expansion, lambda _: NONZERO), {*self.model.states, self.model.time}
         for i, row in enumerate(self.expansion.rows):
             own = ((i, 1),)
             parts = signs.parts(self.expansion.by_shape(row).get(own, {}), own)

@@ -10,12 +10,12 @@ from collections.abc import Iterator, Sequence
 from episym.algebra import budget
 from episym.structure.flows.expansion import Needs, States
 from episym.structure.flows.monomials import Sum, times
-from episym.structure.flows.pairing import Flow
-from episym.structure.flows.signs import Signs
+from episym.structure.flows.pairing import Flux
+from episym.structure.flows.signs import Directions
 from episym.structure.siphons import Siphons
 
 
-def is_survival(signs: Signs, gain: Sum, loss: Sum) -> bool:
+def is_survival(signs: Directions, gain: Sum, loss: Sum) -> bool:
     """Whether a gain differs from a loss only by a number, or by a chance of survival such as exp(-mu tau)."""
 
     def is_exponential(k: int) -> bool:
@@ -25,18 +25,18 @@ def is_survival(signs: Signs, gain: Sum, loss: Sum) -> bool:
     return all(any(all(is_exponential(k) for k, _ in times(g, m, -1)) for m in loss) for g in gain)
 
 
-def infected_states(signs: Signs, flows: Sequence[Flow[Sum]]) -> States:
+def infected_states(signs: Directions, flows: Sequence[Flux[Sum]]) -> States:
     return _Search(signs, flows).infected()
 
 
 class _Search:
-    def __init__(self, signs: Signs, flows: Sequence[Flow[Sum]]) -> None:
+    def __init__(self, signs: Directions, flows: Sequence[Flux[Sum]]) -> None:
         self.signs, self.expansion = signs, signs.expansion
         self.everything = frozenset(range(self.expansion.size))
         self.rows: list[set[Needs]] = [set() for _ in self.everything]
-        self.into: dict[int | None, list[Flow[Sum]]] = defaultdict(list)
-        self.out_of: dict[int | None, list[Flow[Sum]]] = defaultdict(list)
-        self.carried: dict[int, list[Flow[Sum]]] = defaultdict(list)  # the flows that need each state
+        self.into: dict[int | None, list[Flux[Sum]]] = defaultdict(list)
+        self.out_of: dict[int | None, list[Flux[Sum]]] = defaultdict(list)
+        self.carried: dict[int, list[Flux[Sum]]] = defaultdict(list)  # the flows that need each state
         for flow in flows:
             budget.check(10 + 5 * len(flow.rate))
             self.into[flow.target].append(flow)
@@ -62,14 +62,14 @@ class _Search:
                 return known
             known = known.union(*fed)
 
-    def _gains(self, siphon: States) -> Iterator[tuple[int | None, Flow[Sum]]]:
+    def _gains(self, siphon: States) -> Iterator[tuple[int | None, Flux[Sum]]]:
         """The flows that may enter from outside, each with its other end."""
         for i in siphon:
             yield from ((f.source, f) for f in self.into[i] if f.source not in siphon)
             both_ways = (f for f in self.out_of[i] if f.kind == "open" and f.target is not None)
             yield from ((f.target, f) for f in both_ways if f.target not in siphon and not self._is_linear(f))
 
-    def _is_linear(self, flow: Flow[Sum]) -> bool:
+    def _is_linear(self, flow: Flux[Sum]) -> bool:
         return all(self.expansion.linear_in(self.expansion.shape(m)) is not None for m in flow.rate)
 
     def _has_partner(self, siphon: States, absent: States, known: States) -> bool:
@@ -102,7 +102,7 @@ class _Search:
         infections = [f for f in leaving if f.target in known and self.expansion.vanishes(f.rate, known)]
         return bool(infections) or (bool(leaving) and all(f.target in partners and self._is_linear(f) for f in leaving))
 
-    def _implied(self, siphon: States) -> list[Flow[Sum]]:
+    def _implied(self, siphon: States) -> list[Flux[Sum]]:
         return [flow for i in siphon for flow in self.into[i] if flow.kind == "implied"]
 
     def _has_linear_loss(self, siphon: States) -> bool:

@@ -16,7 +16,7 @@ from episym.structure import new_infections
 from episym.structure.flows.large import LargeExpansion
 from episym.structure.flows.monomials import Sum, negated
 from episym.structure.flows.pairing import canonical_flows
-from episym.structure.flows.signs import Signs
+from episym.structure.flows.signs import Directions
 from episym.structure.infected_states import infected_states
 
 
@@ -24,7 +24,7 @@ class LargeInfection:
     def __init__(self, model: Model) -> None:
         self.model, self.expansion = model, LargeExpansion(model)
         self._values = Slopes({}, {name: float(value) for name, value in model.values.items()})
-        self.signs = Signs(self.expansion, self._shown)
+        self.signs = Directions(self.expansion, self._shown)
         self.flows = canonical_flows(self.signs)
 
     def _shown(self, terms: Sum) -> int:

@@ -18,8 +18,8 @@ from episym.structure import new_infections
 from episym.structure.context import Context
 from episym.structure.flows.expansion import Expansion, States, vanishes
 from episym.structure.flows.monomials import Sum, add, joined
-from episym.structure.flows.pairing import Flow, canonical_flows
-from episym.structure.flows.signs import Signs
+from episym.structure.flows.pairing import Flux, canonical_flows
+from episym.structure.flows.signs import Directions
 from episym.structure.infected_states import infected_states
 from episym.structure.new_infections import NEW, Role
 from episym.structure.written_terms import Terms
@@ -59,7 +59,7 @@ class Infection:
     def __init__(self, context: Context, model: Model, expansion: Expansion, region: Region) -> None:
         self.context, self.model, self.expansion, self.region = context, model, expansion, region
         self.system, self.ring = context.system, context.ring
-        self.signs = Signs(expansion, self._shown)
+        self.signs = Directions(expansion, self._shown)
         self.switched: frozenset[Option] = frozenset()  # the options that are not on their default side
         self._general = self
         self._narrowed: dict[object, Infection] = {}
@@ -108,19 +108,19 @@ class Infection:
         return self._shown(terms) == masks.ZERO
 
     @cached_property
-    def _all_flows(self) -> list[Flow[Sum]]:
+    def _all_flows(self) -> list[Flux[Sum]]:
         return canonical_flows(self.signs)
 
     @cached_property
-    def _flows(self) -> list[Flow[Sum]]:
+    def _flows(self) -> list[Flux[Sum]]:
         return [flow for flow in self._all_flows if not self._is_absent(flow.rate)]
 
     @cached_property
-    def flows(self) -> list[Flow[Frac]]:
+    def flows(self) -> list[Flux[Frac]]:
         """The canonical flows, each from the position of one state to that of another."""
         value = self.expansion.value
         return [
-            Flow(f.source, f.target, value(f.rate), f.kind, {j: value(loss) for j, loss in f.donors.items()})
+            Flux(f.source, f.target, value(f.rate), f.kind, {j: value(loss) for j, loss in f.donors.items()})
             for f in self._flows
         ]
 
@@ -192,7 +192,7 @@ class Infection:
         new = self.system.convert(declared)
         rest = self.system.field[i] - new
         (terms,) = (expansion := Expansion(self.system.states, [(self.ring, rest)])).rows
-        signs, others = Signs(expansion, lambda _: masks.NONZERO), expansion.by_shape(terms).values()
+        signs, others = Directions(expansion, lambda _: masks.NONZERO), expansion.by_shape(terms).values()
         gains = expansion.value(joined(part for each in others for part, side in signs.parts(each) if side > 0))
         parts = [self._piece(i, f, reason) for f, reason in ((gains, "transfer"), (rest - gains, "loss")) if f]
         return [Piece(i, new, lambda: declared, "declared")] * bool(new) + parts

@@ -14,8 +14,8 @@ from episym.errors import UndecidedError
 from episym.status import Reason
 from episym.structure.flows.expansion import States
 from episym.structure.flows.monomials import Sum, add, divides, joined, negated, roots, times
-from episym.structure.flows.pairing import Flow
-from episym.structure.flows.signs import Signs
+from episym.structure.flows.pairing import Flux
+from episym.structure.flows.signs import Directions
 from episym.structure.infected_states import is_survival
 
 NEW = ("declared", "contact", "vertical")
@@ -40,7 +40,7 @@ class Role:
         return replace(self, reason="transfer" if self.new else "declared")
 
 
-def susceptible_states(signs: Signs, flows: Sequence[Flow[Sum]], infected: States) -> States:
+def susceptible_states(signs: Directions, flows: Sequence[Flux[Sum]], infected: States) -> States:
     """The uninfected states that lose individuals on contact with infection."""
     vanishes = signs.expansion.vanishes
     ends = ((i, f) for f in flows for i in (f.source, f.target if f.kind == "open" else None) if i is not None)
@@ -49,12 +49,14 @@ def susceptible_states(signs: Signs, flows: Sequence[Flow[Sum]], infected: State
     )
 
 
-def roles(signs: Signs, flows: Sequence[Flow[Sum]], infected: States, is_assumed: Callable[[Sum], bool]) -> list[Role]:
+def roles(
+    signs: Directions, flows: Sequence[Flux[Sum]], infected: States, is_assumed: Callable[[Sum], bool]
+) -> list[Role]:
     """`is_assumed` tells whether the model's own assumptions say that a rate is positive."""
     return _Sorting(signs, flows, infected).roles(is_assumed)
 
 
-def require_plain(signs: Signs, flows: Sequence[Flow[Sum]], found: Sequence[Role], names: Sequence[str]) -> None:
+def require_plain(signs: Directions, flows: Sequence[Flux[Sum]], found: Sequence[Role], names: Sequence[str]) -> None:
     """Refuse a split that the equations do not show, as where numbers have merged infection with recovery."""
     ask = "Give them in [new_infections]"
     if not any(role.new for role in found):
@@ -74,7 +76,7 @@ def require_plain(signs: Signs, flows: Sequence[Flow[Sum]], found: Sequence[Role
 
 
 class _Sorting:
-    def __init__(self, signs: Signs, flows: Sequence[Flow[Sum]], infected: States) -> None:
+    def __init__(self, signs: Directions, flows: Sequence[Flux[Sum]], infected: States) -> None:
         self.signs, self.expansion, self.flows, self.infected = signs, signs.expansion, flows, infected
         self.hosts = frozenset(range(self.expansion.size)) - infected
         self.susceptible = susceptible_states(signs, flows, infected)
@@ -101,7 +103,7 @@ class _Sorting:
         states = {self.expansion.linear_in(self.expansion.shape(monomial)) for monomial in terms}
         return states.pop() if len(states) == 1 else None
 
-    def _infects(self, flow: Flow[Sum]) -> int | None:
+    def _infects(self, flow: Flux[Sum]) -> int | None:
         """The infected state that a contact with the uninfected feeds, if `flow` is one."""
         if not self.expansion.vanishes(self.signs.leading(flow.rate), self.hosts):
             return None
@@ -111,7 +113,7 @@ class _Sorting:
             return flow.source if flow.target in self.expansion.carriers(flow.rate) else None
         return None
 
-    def _driven(self) -> set[Flow[Sum]]:
+    def _driven(self) -> set[Flux[Sum]]:
         """The gains on a contact that costs only another infected state, in a model where some contact costs hosts."""
         losers: dict[Monomial, set[int]] = defaultdict(set)
         for flow in self.flows:
@@ -144,7 +146,7 @@ class _Sorting:
             return found
         return [Role(role.state, role.terms, "contact") if role.new else role for role in found]
 
-    def _gain(self, flow: Flow[Sum], i: int) -> str:
+    def _gain(self, flow: Flux[Sum], i: int) -> str:
         carriers = self.expansion.carriers(flow.rate)
         if flow.source in self.infected or flow in self.driven:
             return "vertical" if self._is_birth(flow.rate, i) else "transfer"
@@ -165,7 +167,7 @@ class _Sorting:
             return "vertical"
         return "shedding" if len(states) == 1 else "contact"
 
-    def _lessens_a_loss(self, flow: Flow[Sum], i: int, is_assumed: Callable[[Sum], bool]) -> bool:
+    def _lessens_a_loss(self, flow: Flux[Sum], i: int, is_assumed: Callable[[Sum], bool]) -> bool:
         """Whether a state's own growth is part of a net loss: of (2 - q) I, or of one that is assumed positive."""
         if not self.contacts or flow.source is not None or self._linear_in(flow.rate) != i:
             return False
@@ -190,7 +192,7 @@ class _Sorting:
             return True
         return i in self.entries or i in self.recovering or any(len(self.drawn[j, m]) > 1 for m in loss)
 
-    def _loss(self, flow: Flow[Sum], i: int) -> Iterator[Role]:
+    def _loss(self, flow: Flux[Sum], i: int) -> Iterator[Role]:
         """In a loss (1 - p) b I, the part p b I may be infected births. It is taken to be if b is a death rate."""
         rest, own = negated(flow.rate), ((i, 1),)
         if self._linear_in(rest) == i and (

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from episym.algebra import budget
 from episym.algebra.fraction import Monomial
 from episym.structure.flows.monomials import Sum, add, divides, roots, times
-from episym.structure.flows.signs import Signs
+from episym.structure.flows.signs import Directions
 
 Row = dict[Monomial, Sum]
 
@@ -25,7 +25,7 @@ def crowding(i: int, row: Row, size: int) -> Row:
     return found and {**found, square: dict(row[square])}
 
 
-def implied_contacts(i: int, row: Row, signs: Signs) -> Iterator[Sum]:
+def implied_contacts(i: int, row: Row, signs: Directions) -> Iterator[Sum]:
     """Takes each b (N - x - z) y out of the row of x. It shows as a gain b N y that comes with a loss b x y."""
     expansion, own = signs.expansion, ((i, 1),)
     rooms = {shape for shape, terms in row.items() if terms and shape != own and dict(shape).get(i, 0) > 0}
@@ -60,7 +60,7 @@ def implied_contacts(i: int, row: Row, signs: Signs) -> Iterator[Sum]:
     yield from filter(None, rates.values())
 
 
-def _brackets(terms: Sum, room: Sum, signs: Signs, *, numbers: bool) -> Iterator[tuple[Sum, Sum]]:
+def _brackets(terms: Sum, room: Sum, signs: Directions, *, numbers: bool) -> Iterator[tuple[Sum, Sum]]:
     """The multiples of the loss `room`, or else of each share of it, that are among `terms` as gains."""
     whole = _multiple(terms, room, signs, numbers=numbers)
     if whole:
@@ -70,7 +70,7 @@ def _brackets(terms: Sum, room: Sum, signs: Signs, *, numbers: bool) -> Iterator
             yield gain, part
 
 
-def _multiple(terms: Sum, loss: Sum, signs: Signs, *, numbers: bool) -> Sum:
+def _multiple(terms: Sum, loss: Sum, signs: Directions, *, numbers: bool) -> Sum:
     shape, found = signs.expansion.shape(next(iter(loss))), Sum()
     for root in roots(signs.having(loss, -1)):
         rates = {k for k, power in times(root, shape, -1) if power > 0}

@@ -11,13 +11,13 @@ from episym.algebra import budget
 from episym.algebra.fraction import Monomial
 from episym.structure.flows.brackets import crowding, implied_contacts
 from episym.structure.flows.monomials import Sum, add, degree, divides, joined, negated, roots, times
-from episym.structure.flows.signs import Signs
+from episym.structure.flows.signs import Directions
 
 Rate = TypeVar("Rate")
 
 
 @dataclass(frozen=True, eq=False)
-class Flow(Generic[Rate]):
+class Flux(Generic[Rate]):
     """The whole flux `rate` from one state to another. None is the world outside, or a compartment that is no state.
 
     The flows of a model add up to its equations exactly.
@@ -33,32 +33,32 @@ class Flow(Generic[Rate]):
     """Where no loss matches a gain exactly: the states whose losses resemble it, with those losses."""
 
 
-def canonical_flows(signs: Signs) -> list[Flow[Sum]]:
+def canonical_flows(signs: Directions) -> list[Flux[Sum]]:
     return _Pairing(signs).flows()
 
 
 class _Pairing:
-    def __init__(self, signs: Signs) -> None:
+    def __init__(self, signs: Directions) -> None:
         self.signs, self.expansion = signs, signs.expansion
         self.left = [self.expansion.by_shape(row) for row in self.expansion.rows]  # the terms not yet in a flow
         self.moves: dict[tuple[int, int, Monomial], Sum] = defaultdict(dict)
         used = {k for row in self.left for shape in row for k, _ in shape}
         self._read = frozenset().union(*(self.expansion.factors[k].states for k in used))
 
-    def flows(self) -> list[Flow[Sum]]:
+    def flows(self) -> list[Flux[Sum]]:
         """Contacts are paired first, so that what is left of them shows the implied compartments."""
         crowded = [crowding(i, row, self.expansion.size) for i, row in enumerate(self.left)]
         self._change(crowded, -1)
         self._pair_all(linear=False)
         self._change(crowded, 1)
-        found: list[Flow[Sum]] = []
+        found: list[Flux[Sum]] = []
         for i, row in enumerate(self.left):
-            found += [Flow(None, i, rate, "implied") for rate in implied_contacts(i, row, self.signs)]
+            found += [Flux(None, i, rate, "implied") for rate in implied_contacts(i, row, self.signs)]
         self._pair_all(linear=True)
         crowded = [crowding(i, row, self.expansion.size) for i, row in enumerate(self.left)]
         self._change(crowded, -1)
         found += [
-            Flow(i, None, negated(terms), self._kind(negated(terms)))
+            Flux(i, None, negated(terms), self._kind(negated(terms)))
             for i, row in enumerate(crowded)
             for terms in row.values()
         ]
@@ -127,7 +127,7 @@ class _Pairing:
             add(column[i], gain, -1)
         return bool(granted)
 
-    def _paired(self) -> Iterator[Flow[Sum]]:
+    def _paired(self) -> Iterator[Flux[Sum]]:
         """Opposite moves of one shape are one flow, unless they may be a recovery and an infected birth."""
         for (j, i, shape), rate in self.moves.items():
             back = self.moves.get((i, j, shape))
@@ -136,11 +136,11 @@ class _Pairing:
                     steady = {m: number for m, number in net.items() if not self.signs.wavers(m)}
                     forward = (self.signs.of(net) or self.signs.of(steady)) >= 0
                     net = net if forward else negated(net)
-                    yield Flow(*((j, i) if forward else (i, j)), net, self._kind(net))
+                    yield Flux(*((j, i) if forward else (i, j)), net, self._kind(net))
             elif rate:
-                yield Flow(j, i, rate, self._kind(rate))
+                yield Flux(j, i, rate, self._kind(rate))
 
-    def _unpaired(self) -> Iterator[Flow[Sum]]:
+    def _unpaired(self) -> Iterator[Flux[Sum]]:
         for shape, column in self._columns().items():
             gains, losses = {}, {}
             for i, terms in column.items():
@@ -153,12 +153,12 @@ class _Pairing:
                     gains[i] = terms if side > 0 or (side == 0 and not self._is_net_loss(i, shape)) else {}
                 losses[i] = add(dict(gains[i]), terms, -1)
             losses = {j: loss for j, loss in losses.items() if loss}
-            yield from (Flow(j, None, loss, self._kind(loss)) for j, loss in losses.items())
+            yield from (Flux(j, None, loss, self._kind(loss)) for j, loss in losses.items())
             for i, gain in gains.items():
                 if gain:
                     budget.check(10 + 5 * len(losses) * bool(shape))
                     alike = {j: self._alike(gain, loss) for j, loss in losses.items() if j != i and shape}
-                    yield Flow(None, i, gain, self._kind(gain), {j: loss for j, loss in alike.items() if loss})
+                    yield Flux(None, i, gain, self._kind(gain), {j: loss for j, loss in alike.items() if loss})
 
     def _is_net_loss(self, i: int, shape: Monomial) -> bool:
         """Whether a term of open sign depends on its own state alone, as does crowding."""
@@ -173,12 +173,12 @@ class _Pairing:
             if any(m == g or (shape not in (m, g) and (divides(m, g) or divides(g, m))) for g in gain)
         }
 
-    def _with_corrections(self, flows: list[Flow[Sum]]) -> list[Flow[Sum]]:
+    def _with_corrections(self, flows: list[Flux[Sum]]) -> list[Flux[Sum]]:
         """b S I (1 - c M) is one flow, and not a second one that runs against the first."""
         routes = defaultdict(list)
         for flow in flows:
             routes[flow.source, flow.target].append(flow)
-        corrections: dict[Flow[Sum], list[Flow[Sum]]] = defaultdict(list)
+        corrections: dict[Flux[Sum], list[Flux[Sum]]] = defaultdict(list)
         for flow in sorted(flows, key=lambda flow: degree(self._shape(flow))):
             opposite = routes.get((flow.target, flow.source), ())
             budget.check(10 + 3 * len(opposite))
@@ -192,10 +192,10 @@ class _Pairing:
             if (against := corrections.get(flow)) is not None
         ]
 
-    def _shape(self, flow: Flow[Sum]) -> Monomial:
+    def _shape(self, flow: Flux[Sum]) -> Monomial:
         return self.expansion.shape(next(iter(flow.rate)))
 
-    def _corrects(self, flow: Flow[Sum], base: Flow[Sum]) -> bool:
+    def _corrects(self, flow: Flux[Sum], base: Flux[Sum]) -> bool:
         small, large = self._shape(base), self._shape(flow)
         if not small or small == large or not divides(small, large):
             return False

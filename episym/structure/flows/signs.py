@@ -13,7 +13,7 @@ from episym.structure.flows.monomials import Sum, leaning, roots, shares, times
 _SIDES = {POSITIVE: 1, NEGATIVE: -1}
 
 
-class Signs:
+class Directions:
     """`shown` gives the signs that a sum of terms without states can have under the hypotheses."""
 
     def __init__(self, expansion: Expansion, shown: Callable[[Sum], int]) -> None:
