@@ -5,11 +5,14 @@ are fed by a flow that needs a partner from outside.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 from episym.algebra import budget
+from episym.errors import UndecidedError
+from episym.status import Reason
 from episym.structure.flows.expansion import Needs, States
-from episym.structure.flows.monomials import Sum, times
+from episym.structure.flows.monomials import Sum, add, times
 from episym.structure.flows.pairing import Flux
 from episym.structure.flows.signs import Directions
 from episym.structure.siphons import Siphons
@@ -25,13 +28,33 @@ def is_survival(signs: Directions, gain: Sum, loss: Sum) -> bool:
     return all(any(all(is_exponential(k) for k, _ in times(g, m, -1)) for m in loss) for g in gain)
 
 
-def infected_states(signs: Directions, flows: Sequence[Flux[Sum]]) -> States:
-    return _Search(signs, flows).infected()
+@dataclass(frozen=True)
+class InfectedStates:
+    """If the equations fit two readings, no state is taken to be infected, and `doubtful` has those in question."""
+
+    states: States
+    doubtful: States = frozenset()
+
+    def why_none(self, names: Sequence[object]) -> UndecidedError:
+        if not self.doubtful:
+            return UndecidedError(
+                Reason.NO_INFECTED, "the model has no infected state. If it should, list them in `infected`"
+            )
+        listed = ", ".join(sorted(str(names[i]) for i in self.doubtful))
+        doubt = f"the equations do not show which of {listed} are infected, and which are consumers such as predators"
+        return UndecidedError(Reason.AMBIGUOUS, f"{doubt}. List the infected states in `infected`")
+
+
+def infected_states(
+    signs: Directions, flows: Sequence[Flux[Sum]], declared: Iterable[int], is_assumed: Callable[[Sum], bool]
+) -> InfectedStates:
+    """The model gives new infections to `declared`. `is_assumed` tells whether it assumes that a rate is positive."""
+    return _Search(signs, flows, is_assumed).infected(frozenset(declared))
 
 
 class _Search:
-    def __init__(self, signs: Directions, flows: Sequence[Flux[Sum]]) -> None:
-        self.signs, self.expansion = signs, signs.expansion
+    def __init__(self, signs: Directions, flows: Sequence[Flux[Sum]], is_assumed: Callable[[Sum], bool]) -> None:
+        self.signs, self.expansion, self._is_assumed = signs, signs.expansion, is_assumed
         self.everything = frozenset(range(self.expansion.size))
         self.rows: list[set[Needs]] = [set() for _ in self.everything]
         self.into: dict[int | None, list[Flux[Sum]]] = defaultdict(list)
@@ -46,21 +69,90 @@ class _Search:
             for end in (end for end in (flow.source, flow.target) if end is not None):
                 self.rows[end].update(map(self.expansion.needs, flow.rate))
 
-    def infected(self) -> States:
+    def infected(self, declared: States) -> InfectedStates:
         known: States = frozenset()
         while True:
             siphons = list(Siphons(self.rows, known).minimal())
-            fed = [s for s in siphons if self._has_partner(s, frozenset(), known)]
-            fed = [s for s in fed if self._has_partner(s, frozenset().union(*(o for o in fed if not o & s)), known)]
-            fed = [s for s in fed if self._is_conversion(s, known)] or ([] if known else fed)
+            fed, doubtful = self._infections([s for s in siphons if self._has_partner(s, frozenset(), known)], known)
+            if doubtful:
+                if not declared:
+                    return InfectedStates(frozenset(), known.union(*doubtful))
+                fed = [s for s in fed if s not in doubtful] + [s for s in doubtful if s & declared]
             fed = [s for s in fed if not (known and self._is_detour(s, known))]
             if not fed and not known:
-                fed = [s for s in siphons if self._implied(s) and self._has_linear_loss(s)]
-                hosts = {k for s in fed for f in self._implied(s) for m in f.rate for k, _ in m if k not in s}
-                fed = [s for s in fed if hosts.isdisjoint(s)]
+                fed = self._without_hosts([s for s in siphons if self._implied(s) and self._has_linear_loss(s)])
             if not fed:
-                return known
+                return InfectedStates(known | declared)
             known = known.union(*fed)
+
+    def _infections(self, fed: list[States], known: States) -> tuple[list[States], set[States]]:
+        """Those that are infections among the siphons that contacts feed, and those that fit two readings."""
+        converted = {s for s in fed if self._is_conversion(s, known)}
+        doubtful, dropped = set[States](), set[States]()
+        for upper in fed:
+            if self._has_partner(upper, frozenset().union(*(s for s in fed if not s & upper)), known):
+                continue
+            lower = [s for s in fed if not s & upper and s & self._partners(upper)]
+            staged = all(len(s) > 1 for s in lower)
+            if upper in converted and converted.isdisjoint(lower) and all(len(s) == 1 for s in lower):
+                dropped.update(lower)  # a disease of a consumer
+            elif known or [upper not in converted, converted.issuperset(lower), staged].count(True) > 1:
+                dropped.add(upper)  # two signs that it is a predator of the infected, or an immune response
+            else:
+                doubtful.update([upper, *lower])
+        fed = [s for s in fed if s not in dropped]
+        found = [s for s in fed if s in converted]
+        if not found and not known:
+            return fed, doubtful
+        infected = known.union(*found)
+        hosts = {j for s in (known, *found) for other, f in self._gains(s) for j in self._payers(other, f)} - infected
+        for siphon in fed:
+            if siphon & hosts:
+                continue
+            shared = hosts & self._partners(siphon)
+            prey = any(self._is_prey(j, siphon) for j in shared)
+            if self._partners(siphon) & infected:
+                eaten = [s for s in found if s & self._partners(siphon) and not siphon & self._partners(s)]
+                if siphon in converted and prey and eaten:  # a predator of all the hosts, or a superinfection
+                    doubtful.update([siphon, *eaten])
+            elif siphon not in converted and shared:
+                if not prey and self._takes_a_share(siphon, shared):
+                    found.append(siphon)
+                elif self._costs(siphon, shared):
+                    doubtful.add(siphon)
+        return found, doubtful
+
+    def _partners(self, siphon: States) -> States:
+        """The states outside that its gains on contact need."""
+        rates = (self.signs.leading(flow.rate) for _, flow in self._gains(siphon))
+        return (
+            self.expansion.carriers(m for rate in rates for m in rate if self.expansion.vanishes([m], siphon)) - siphon
+        )
+
+    def _payers(self, other: int | None, flow: Flux[Sum]) -> set[int]:
+        return set() if self._is_linear(flow) else {j for j in (other, *flow.donors) if j is not None}
+
+    def _is_prey(self, host: int, siphon: States) -> bool:
+        """Whether a state breeds, and gets neither births nor recoveries from `siphon`."""
+        gains = self.expansion.carriers(m for flow in self.into[host] for m in self.signs.leading(flow.rate))
+        return host in gains and gains.isdisjoint(siphon)
+
+    def _takes_a_share(self, siphon: States, hosts: set[int]) -> bool:
+        """Whether a gain is assumed to be less than what one of `hosts` loses, as with an efficacy below one."""
+        pairs = ((flow.rate, loss) for _, flow in self._gains(siphon) for j, loss in flow.donors.items() if j in hosts)
+        rests = ((add(dict(loss), gain, -1), root) for gain, loss in pairs for root in self.signs.having(loss, 1))
+        return any(self._is_assumed(add({}, rest, 1, times((), root, -1))) for rest, root in rests)
+
+    def _costs(self, siphon: States, hosts: set[int]) -> bool:
+        """Whether one of `hosts` loses on a contact that feeds `siphon`."""
+        shapes = {self.expansion.shape(m) for _, flow in self._gains(siphon) for m in flow.rate}
+        losses = (m for j in hosts for flow in self.out_of[j] if flow.target is None for m in flow.rate)
+        return any(self.expansion.shape(m) in shapes and self.expansion.vanishes([m], siphon) for m in losses)
+
+    def _without_hosts(self, fed: list[States]) -> list[States]:
+        """A state in the bracket of another is its host, unless each is in that of the other, as rival strains are."""
+        reads = {s: {k for flow in self._implied(s) for m in flow.rate for k, _ in m} - s for s in fed}
+        return [s for s in fed if not any(reads[other] & s and not reads[s] & other for other in fed)]
 
     def _gains(self, siphon: States) -> Iterator[tuple[int | None, Flux[Sum]]]:
         """The flows that may enter from outside, each with its other end."""

@@ -42,7 +42,10 @@ class LargeInfection:
         states = self.model.states
         if self.model.infected is not None:
             return sorted(map(states.index, self.model.infected))
-        return sorted(infected_states(self.signs, self.flows).union(map(states.index, self.model.new_infections)))
+        found = infected_states(self.signs, self.flows, map(states.index, self.model.new_infections), self._is_assumed)
+        if found.doubtful:
+            raise found.why_none(states)
+        return sorted(found.states)
 
     def new_infections(self, infected: Sequence[int], at: Slopes) -> Array:
         """The slopes of each infected state's new infections. `at` evaluates at the disease-free state."""

@@ -20,7 +20,7 @@ from episym.structure.flows.expansion import Expansion, States, vanishes
 from episym.structure.flows.monomials import Sum, add, joined
 from episym.structure.flows.pairing import Flux, canonical_flows
 from episym.structure.flows.signs import Directions
-from episym.structure.infected_states import infected_states
+from episym.structure.infected_states import InfectedStates, infected_states
 from episym.structure.new_infections import NEW, Role
 from episym.structure.written_terms import Terms
 
@@ -134,12 +134,16 @@ class Infection:
         return [self.expansion.value(rows[i]) for i in self.system.slots]
 
     @cached_property
-    def infected(self) -> list[int]:
+    def reading(self) -> InfectedStates:
         states = self.model.states
         if self.model.infected is not None:
-            return [i for i, state in enumerate(states) if state in self.model.infected]
+            return InfectedStates(frozenset(i for i, state in enumerate(states) if state in self.model.infected))
         declared = map(states.index, self.model.new_infections.keys() & set(states))
-        return sorted(infected_states(self.signs, self._flows).union(declared))
+        return infected_states(self.signs, self._flows, declared, self._is_assumed)
+
+    @cached_property
+    def infected(self) -> list[int]:
+        return sorted(self.reading.states)
 
     @cached_property
     def _roles(self) -> list[Role]:

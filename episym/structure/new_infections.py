@@ -73,6 +73,17 @@ def require_plain(signs: Directions, flows: Sequence[Flux[Sum]], found: Sequence
         if hidden or (role.new and own in role.terms and role.state not in leaving):
             where = f"one number in the equation of {names[role.state]} is both new infections and losses"
             raise UndecidedError(Reason.AMBIGUOUS, f"{where}. {ask}")
+        if role.new and role.state in implied and _may_be_deaths(signs, role):
+            where = f"a part of the contact rate of {names[role.state]} may be deaths in a model of proportions"
+            raise UndecidedError(Reason.AMBIGUOUS, f"{where}. {ask}")
+
+
+def _may_be_deaths(signs: Directions, role: Role) -> bool:
+    """Whether a contact has a part -a x (1 - x), which is also what deaths at the rate a do to a proportion x."""
+    own = ((role.state, 1),)
+    parts = signs.parts(signs.expansion.by_shape(role.terms).get(own, {}))
+    losses = (part for part, side in parts if side < 0)
+    return any(all(role.terms.get(times(m, own)) == -c for m, c in part.items()) for part in losses)
 
 
 class _Sorting:
@@ -81,9 +92,11 @@ class _Sorting:
         self.hosts = frozenset(range(self.expansion.size)) - infected
         self.susceptible = susceptible_states(signs, flows, infected)
         self.contacts = {flow: end for flow in flows if (end := self._infects(flow)) is not None}
-        self.driven = self._driven()
+        self.driven = self._driven() | self._served()
         self.contacts = {flow: end for flow, end in self.contacts.items() if flow not in self.driven}
-        self.entries = {*self.contacts.values()}
+        self.contacts = {flow: end for flow, end in self.contacts.items() if not self._is_modulated(flow)}
+        implied = (flow.target for flow in flows if flow.kind == "implied" and flow.target in infected)
+        self.entries = {*self.contacts.values(), *implied}
         self.recovering = {flow.source for flow in flows if flow.target in self.hosts}
         self.routes = {(flow.source, flow.target) for flow in flows}
         self.drawn: dict[tuple[int, object], set[int | None]] = defaultdict(set)  # who takes a share of each loss
@@ -126,6 +139,29 @@ class _Sorting:
         unpaired = (flow for flow in self.contacts if flow.source is None and flow.kind != "implied")
         return {flow for flow in unpaired if payers[flow] - {flow.target} and payers[flow] <= self.infected}
 
+    def _served(self) -> set[Flux[Sum]]:
+        """The gains that cost infected hosts and also a resource, such as free beds, that no infection draws on."""
+        plain = [flow for flow in self.contacts if flow.source is not None]
+        drawn, stages = {flow.source for flow in plain}, {flow.target for flow in plain} & self.infected
+        both = [flow for flow in self.contacts if flow.donors.keys() & self.infected and drawn.isdisjoint(flow.donors)]
+        found: set[Flux[Sum]] = set()
+        while both:
+            budget.check(10 + len(self.flows))
+            found = {flow for flow in both if not stages.isdisjoint(flow.donors)}
+            later = {flow.target for flow in self.flows if flow.source in stages or flow in found} & self.infected
+            if later <= stages:
+                break
+            stages |= later
+        return found
+
+    def _is_modulated(self, flow: Flux[Sum]) -> bool:
+        """Whether a gain of an infectious state depends on uninfected ones that lose nothing, unlike its own hosts."""
+        carriers = self.expansion.carriers(flow.rate)
+        if flow.source is not None or flow.kind != "plain" or flow.target in carriers or carriers & self.susceptible:
+            return False
+        needed = (self.expansion.carriers(other.rate) for other in self.contacts if other.source is not None)
+        return any(flow.target in states for states in needed)
+
     def roles(self, is_assumed: Callable[[Sum], bool]) -> list[Role]:
         found = []
         for flow in self.flows:
@@ -162,10 +198,11 @@ class _Sorting:
             if self._is_birth(flow.rate, i):
                 return "vertical"
             return "transfer" if any(self._is_share(flow.rate, i, *donor) for donor in donors.items()) else "shedding"
-        states = frozenset().union(*(self.expansion.factors[k].states for m in flow.rate for k, _ in m))
         if carriers == {i}:
             return "vertical"
-        return "shedding" if len(states) == 1 else "contact"
+        states = frozenset().union(*(self.expansion.factors[k].states for m in flow.rate for k, _ in m))
+        is_shed = self.contacts and i not in carriers and not flow.donors
+        return "shedding" if len(states) == 1 or is_shed else "contact"
 
     def _lessens_a_loss(self, flow: Flux[Sum], i: int, is_assumed: Callable[[Sum], bool]) -> bool:
         """Whether a state's own growth is part of a net loss: of (2 - q) I, or of one that is assumed positive."""
@@ -218,7 +255,11 @@ class _Sorting:
         return all(times(monomial, ((i, 1),), -1) in rates for monomial in deaths)
 
     def _with_cycles_opened(self, found: list[Role]) -> list[Role]:
-        """Production that comes back to its source without a contact is reproduction, so it counts as new."""
+        """Production that comes back to its source without a contact is reproduction, so it counts as new.
+
+        Beside contacts, that needs an infectious source and a transfer on the way. Other cycles are what relapse
+        looks like when each exit rate is one symbol.
+        """
         if not any(role.reason == "shedding" for role in found):
             return found
         links = [[False] * self.expansion.size for _ in range(self.expansion.size)]
@@ -228,9 +269,14 @@ class _Sorting:
                     for j in sources[0]:
                         links[role.state][j] = True
         cycle = {i: set(block) for block in matrices.components(links) for i in block}
+        transfers = (role for role in found if role.reason == "transfer")
+        staged = {role.state for role in transfers if self.expansion.carriers(role.terms) & cycle[role.state]}
+        contacts = [role for role in found if role.reason == "contact"]
+        infectious = self.expansion.carriers(m for role in contacts for m in self.signs.leading(role.terms))
+        parents = {i for i in self.infected if not contacts or (i in infectious and cycle[i] & staged)}
         return [
             replace(role, reason="vertical", option="vertical")
-            if role.reason == "shedding" and self.expansion.carriers(role.terms) & cycle[role.state]
+            if role.reason == "shedding" and self.expansion.carriers(role.terms) & cycle[role.state] & parents
             else role
             for role in found
         ]

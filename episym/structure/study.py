@@ -93,9 +93,7 @@ class Study(ExactModel):
     def _threshold(self, region: Region, reduced: Study, structure: Infection) -> tuple[Threshold, list[Proof | None]]:
         infected = structure.infected
         if not infected:
-            raise UndecidedError(
-                Reason.NO_INFECTED, "the model has no infected state. If it should, list them in `infected`"
-            )
+            raise structure.reading.why_none(self.model.states)
         choice = disease_free.choose(reduced, region)
         if choice.chosen is None and not choice.complete:
             raise UndecidedError(

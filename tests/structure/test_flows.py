@@ -155,8 +155,48 @@ KINDS = {  # the equations, the infected states and R0, derived by hand
         "I",
         "b*A/(mu*g)",
     ),
+    "sick predators": (
+        "X = r*X*(1 - X/K) - a*X*S; S = e*a*X*S - b*S*I - m*S; I = b*S*I - g*I",
+        "I",
+        None,
+    ),
+    "a strain with an efficacy": (
+        f"{HOSTS} - b*S*I - c*S*J; I = b*S*I - g*I; J = e*c*S*J - h*J",
+        "I J",
+        None,
+    ),
+    "implied, two strains": ("I = b*(1 - I - J)*I - g*I; J = c*(1 - I - J)*J - h*J", "I J", "max(b/g, c/h)"),
+    "implied, two entries": (
+        "A = p*b*(1 - A - I)*(I + e*A) - h*A; I = (1 - p)*b*(1 - A - I)*(I + e*A) - g*I",
+        "A I",
+        "b*(p*e/h + (1 - p)/g)",
+    ),
+    "implied, groups in numbers": ("x = (1 - x)*(2*x + 4*y) - x; y = (1 - y)*(4*x + 2*y) - y", "x y", "6"),
+    "inhibited shedding": (
+        f"{HOSTS} - b*S*V; I = b*S*V - d*I; V = p*I/(1 + e*F) - c*V; F = q*I - z*F",
+        "I V",
+        "b*A*p/(mu*c*d)",
+    ),
+    "shedding per head": (f"{HOSTS} - b*S*W; I = b*S*W - g*I; W = x*I/(S + I) - d*W", "I W", "b*x/(g*d)"),
+    "shedding in the rain": (
+        f"{HOSTS} - b*S*W; I = b*S*W - g*I; W = x*I*Z - d*W; Z = r - Z",
+        "I W",
+        "b*A*x*r/(mu*g*d)",
+    ),
+    "beds": (
+        f"{HOSTS} - b*S*(I + e*T); I = b*S*(I + e*T) - c*I*B - g*I; T = c*I*B - h*T; B = h*T - c*I*B + a - z*B",
+        "I T",
+        "b*A*(1 + e*c*a/(z*h))/(mu*(g + c*a/z))",
+    ),
+    "absorbed virus": (
+        f"{HOSTS} - b*S*V - a*S*I; I = b*S*V + a*S*I - d*I; V = p*I - c*V - b*S*V",
+        "I V",
+        "A*(a + b*p/(c + b*A/mu))/(mu*d)",
+    ),
+    "lumped exit rates": (f"{HOSTS} - b*S*I; I = b*S*I - u*I + w*R; R = g*I - v*R", "I R", None),
 }
 ASSUME = {"net loss": ["c < g + mu"], "seasons": ["c < b"], "crowding": ["d < a"], "implied, vaccinated": ["s < 1"]}
+ASSUME |= {"a strain with an efficacy": ["e < 1"]}
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -216,6 +256,52 @@ def test_numbers_alone_give_r0_or_ask_for_the_split():
         assert (found.verdict, found.reason) == ("undecided", "ambiguous")
         assert "new_infections" in found.message
     assert episym.r0(model("I = 2*I*(1 - I) - I/2", new_infections={"I": "2*I*(1 - I)"})).value == 4
+
+
+@pytest.mark.parametrize(
+    ("name", "assume", "values", "expected"),
+    [
+        ("sick predators", ["e*a*K > m"], {"r": 1, "K": 10, "a": 1, "e": 0.5, "m": 1, "b": 0.5, "g": 2}, 0.2),
+        ("a strain with an efficacy", ["e < 1"], {"A": 1, "mu": 1, "b": 2, "c": 8, "e": 0.5, "g": 1, "h": 1}, 4),
+        ("lumped exit rates", [], {"A": 10, "mu": 1, "b": 0.1, "u": 0.5, "w": 0.2, "g": 0.4, "v": 0.3}, 30 / 7),
+    ],
+)
+def test_r0_at_values_however_it_is_written(name, assume, values, expected):
+    original = model(KINDS[name][0], assume=assume, values=values)
+    for declared in (original, rewritten(original, "expanded")[0]):
+        assert episym.r0(declared).value == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("equations", "infected", "expected"),
+    [
+        ("N = 5 - N - N*S; S = N*S - S - S*I/10; I = S*I/10 - 2*I", "I", 0.2),
+        ("S = S*(1 - S/10) - S*I/2 - S*P; I = S*I/2 - 2*I - I*P; P = S*P + I*P - P", "I", 0.5 / 2.9),
+        ("S = 1 - S - 2*S*I - b*S*J; I = 2*S*I - I; J = e*b*S*J - J", "I J", 4),
+    ],
+)
+def test_a_state_that_may_be_a_consumer_or_an_infection_needs_the_key_infected(equations, infected, expected):
+    values = {"b": 8, "e": 0.5} if "b" in equations else {}
+    declared = model(equations, values=values)
+    for found in (episym.r0(declared), without_formula(declared, BudgetError("size", "too large"))[0]):
+        assert (found.verdict, found.value) == ("undecided", None)
+        assert "`infected`" in found.message
+    assert episym.r0(declared).reason == "ambiguous"
+    assert episym.r0(model(equations, values=values, infected=infected.split())).value == pytest.approx(expected)
+
+
+def test_deaths_in_a_model_of_proportions_are_not_taken_off_the_contact_rate():
+    equation, claims = "i = b*(1 - i)*i - (n + a)*i + a*i^2", [{"kind": "r0", "value": "b/(n + a)"}]
+    assert episym.r0(model(equation, assume=["b > a"])).reason == "ambiguous"
+    assert [found.verdict for found in episym.verify(model(equation, assume=["b > a"]), claims)] == ["undecided"]
+    declared = model(equation, new_infections={"i": "b*(1 - i)*i"})
+    assert [found.verdict for found in episym.verify(declared, claims)] == ["proved"]
+
+
+def test_infected_births_may_take_either_side_where_the_susceptibles_are_no_state():
+    declared = model("I = b*(1 - I)*I + p*m*I - (g + m)*I", assume=["p < 1"])
+    claims = [{"kind": "r0", "value": value} for value in ("(b + p*m)/(g + m)", "b/(g + m - p*m)", "b/(g + m)")]
+    assert [found.verdict for found in episym.verify(declared, claims)] == ["proved", "proved", "refuted"]
 
 
 def test_a_periodic_r0_is_the_same_number_however_the_term_time_is_written():

@@ -231,9 +231,7 @@ def _parts(family: Family) -> Iterator[sp.Expr | Relation]:
 def find_endemic(current: Study) -> EndemicEquilibria:
     require_explicit_and_autonomous(current)
     if not current.infected:
-        raise UndecidedError(
-            Reason.NO_INFECTED, "the model has no infected state. If it should, list them in `infected`"
-        )
+        raise current.structure.reading.why_none(current.model.states)
     derivation = _Derivation(current)
     families = derivation.families()
     names = derivation.notation.used(part for family in families for part in _parts(family))

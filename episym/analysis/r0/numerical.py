@@ -172,7 +172,7 @@ def _value(model: Model, study: Study | None) -> tuple[float, list[int]]:
             pieces = study.split([ZERO if i in infected else state for i, state in enumerate(study.system.x)])
             new = [[model.expand(p.expr) for p in pieces if p.state == i and p.new] for i in infected]
             x = field.numbers({**(find_disease_free(study).chosen or {})})
-    infected = sketch().infected() if infected is None else infected
+    infected = infected or sketch().infected()
     if not infected:
         raise UndecidedError(
             Reason.NO_INFECTED, "the model has no infected state. If it should, list them in `infected`"

@@ -5,9 +5,11 @@ compartment that is not a state. A row maps each shape to its terms.
 from collections import defaultdict
 from collections.abc import Iterator
 
+from flint import fmpq
+
 from episym.algebra import budget
 from episym.algebra.fraction import Monomial
-from episym.structure.flows.monomials import Sum, add, divides, roots, times
+from episym.structure.flows.monomials import Sum, add, divides, joined, multiplied, roots, times
 from episym.structure.flows.signs import Directions
 
 Row = dict[Monomial, Sum]
@@ -25,8 +27,63 @@ def crowding(i: int, row: Row, size: int) -> Row:
     return found and {**found, square: dict(row[square])}
 
 
-def implied_contacts(i: int, row: Row, signs: Directions) -> Iterator[Sum]:
-    """Takes each b (N - x - z) y out of the row of x. It shows as a gain b N y that comes with a loss b x y."""
+def implied_contacts(i: int, row: Row, signs: Directions) -> list[Sum]:
+    """Takes each b (N - x - z) y out of the row of x. If that leaves contacts behind, one bracket may explain all."""
+    expansion, own = signs.expansion, ((i, 1),)
+    before = {shape: dict(terms) for shape, terms in row.items() if terms}
+    rates = [*_force_by_force(i, row, signs)]
+    left = any(terms and shape and expansion.linear_in(shape) is None for shape, terms in row.items())
+    if not rates or not (left or (len(rates) > 1 and any(own in rate for rate in rates))):
+        return rates
+    readings: list[tuple[list[Sum], Sum]] = []
+    for members in {frozenset({i}), *(_members(rate, signs) | {i} for rate in rates)}:
+        readings += _divided(i, before, members, signs)
+    if len(readings) != 1:
+        return rates
+    rates, rest = readings[0]
+    row.update({shape: {} for shape in row} | expansion.by_shape(rest))
+    return rates
+
+
+def _members(rate: Sum, signs: Directions) -> frozenset[int]:
+    """The states that a contact's bracket subtracts."""
+    shapes = {*map(signs.expansion.shape, rate)}
+    ratios = (times(a, b, -1) for a in shapes for b in map(signs.expansion.shape, signs.leading(rate)))
+    return frozenset(k for ratio in ratios for k, power in ratio if power > 0 and k < signs.expansion.size)
+
+
+def _divided(i: int, row: Row, members: frozenset[int], signs: Directions) -> Iterator[tuple[list[Sum], Sum]]:
+    """Each way to write the row as (N - members) times a force, and a rest with no new nonlinear term."""
+    expansion, own = signs.expansion, ((i, 1),)
+    rest, force = joined(row.values()), Sum()
+    taken: Sum = {((k, 1),): fmpq(-1) for k in members}
+    for power in range(max(dict(shape).get(i, 0) for shape in row), 0, -1):
+        top = {times(m, own, -1): -c for m, c in rest.items() if (i, power) in m}
+        top = {m: c for m, c in top.items() if expansion.carriers([m])}
+        add(force, top)
+        add(rest, multiplied(top, taken), -1)
+    forces = expansion.by_shape(force)
+    others = [shape for shape in forces if i not in expansion.carriers([shape])]
+    if not others or any(signs.of(terms) <= 0 for terms in forces.values()):
+        return
+    first = next(iter(forces[others[0]]))
+    merged = row.get(own, {}).keys() <= {own} and row.get(own, {}).get(own, 0) >= 0  # numbers that show no recovery
+    for monomial, number in rest.items():
+        budget.check(10 + len(force))
+        size, weight = times(monomial, first, -1), number / force[first]
+        shape = expansion.shape(size)
+        if weight <= 0 or (shape and expansion.linear_in(shape) in (None, *members)):
+            continue
+        gains = add({}, force, weight, size)
+        if all(rest.get(m) == c or (merged and m == own and rest.get(m, 0) < c) for m, c in gains.items()):
+            after = add(dict(rest), gains, -1)
+            changed = (s for s, terms in expansion.by_shape(after).items() if terms != row.get(s))
+            if all(expansion.linear_in(s) is not None for s in changed):
+                yield [multiplied(terms, {size: weight, **taken}) for terms in forces.values()], after
+
+
+def _force_by_force(i: int, row: Row, signs: Directions) -> Iterator[Sum]:
+    """Each contact shows as a gain b N y that comes with a loss b x y."""
     expansion, own = signs.expansion, ((i, 1),)
     rooms = {shape for shape, terms in row.items() if terms and shape != own and dict(shape).get(i, 0) > 0}
     if not rooms:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from episym.algebra.fraction import Monomial
 from episym.kernel.signs import ANY, NEGATIVE, NONZERO, POSITIVE
 from episym.structure.flows.expansion import Expansion
-from episym.structure.flows.monomials import Sum, leaning, roots, shares, times
+from episym.structure.flows.monomials import Sum, joined, leaning, roots, shares, times
 
 _SIDES = {POSITIVE: 1, NEGATIVE: -1}
 
@@ -52,7 +52,19 @@ class Directions:
         sides = {(number > 0) == (self.side(monomial) > 0) for monomial, number in terms.items()}
         if len(sides) == 1:
             return 1 if sides.pop() else -1
-        return self.shown(terms) or leaning(terms, self.side)
+        return self.shown(terms) or ((lean := leaning(terms, self.side)) and (self._in_cases(terms) or lean))
+
+    def _in_cases(self, terms: Sum) -> int:
+        """The sign that is plain in some cases of a piecewise coefficient, if no case plainly has the other."""
+        factors = {k: self.expansion.factors[k] for monomial in terms for k, _ in monomial}
+        steps = {k for k, f in factors.items() if f.value.size == 1 and f.ring.kind(min(f.value.slots)) == "step"}
+        found = set()
+        for on in (set(), steps, *({k} for k in steps)) if steps else ():
+            taken = ((m, c) for m, c in terms.items() if all(k in on for k, _ in m if k in steps))
+            case = joined({tuple(pair for pair in m if pair[0] not in steps): c} for m, c in taken)
+            if len(sides := {1 if c * self.side(m) > 0 else -1 for m, c in case.items()}) == 1:
+                found |= sides
+        return sum(found)
 
     def parts(self, terms: Sum, apart: Monomial | None = None) -> list[tuple[Sum, int]]:
         """Each share of terms of one shape, with its direction."""

@@ -77,7 +77,7 @@ def test_no_number_where_a_hypothesis_fails(infected, hosts, why):
 
 
 def test_a_predator_is_not_taken_for_an_infection():
-    equations = {"S": "1 - S - 2*S*I - a*S*P", "I": "2*S*I - I", "P": "e*a*S*P - P"}
+    equations = {"S": "1 - S - 2*S*I - a*S*P", "I": "2*S*I - I - a*I*P", "P": "e*a*(S + I)*P - P"}
     model = episym.Model(equations, values={"a": 0.5, "e": 0.5})
     found, infected = without_formula(model, BudgetError("size", "too large"))
     assert (found.value, infected) == (pytest.approx(2), (model.read("I"),))
