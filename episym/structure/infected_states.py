@@ -116,9 +116,10 @@ class _Search:
                 if siphon in converted and prey and eaten:  # a predator of all the hosts, or a superinfection
                     doubtful.update([siphon, *eaten])
             elif siphon not in converted and shared:
-                if not prey and self._takes_a_share(siphon, shared):
+                share = self._takes_a_share(siphon, shared)
+                if share and not prey:
                     found.append(siphon)
-                elif self._costs(siphon, shared):
+                elif share or (not prey and self._costs(siphon, shared)):
                     doubtful.add(siphon)
         return found, doubtful
 

@@ -2,6 +2,7 @@ import _thread
 import csv
 import io
 import multiprocessing
+import signal
 import threading
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -156,7 +157,9 @@ def test_a_dask_cluster_gives_the_same_results():
         assert_same_results(executor=client)
 
 
-def test_an_interrupt_does_not_wait_for_the_runs(monkeypatch):
+def test_an_interrupt_does_not_wait_for_the_runs(monkeypatch, request):
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores interrupts
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     release, finished = threading.Event(), []
 
     def stuck(self, out=None):
