@@ -24,20 +24,28 @@ def differentiate(problem: Problem, f: Frac, name: str) -> Frac:
     elif name != "t" and name not in system.states:
         if slot in ring.within(*problem.values.values()) and not system.is_format1:
             raise ill_posed(f"a value depends on {name}, so it is not clear what diff holds fixed")
+        if system.varies(f) and problem.involves_r0:
+            _ = problem.threshold  # so that a derivative means the same wherever it stands in the claim
         if problem.derived is not None and problem.stated.at is not None:
             motion |= {
                 min(problem.apart(system.x[i]).slots): problem.apart(rate)
                 for i, rate in level_motion(problem, slot).items()
             }
-        if problem.derived is not None:  # the disease-free state may have been found with the parameter fixed
-            others = {s: value for s, value in problem.values.items() if s != slot}
-            leaks = [problem.derived.on_face(system.field[i]) for i in problem.derived.infected]
-            rests = [ring.substitute(rest, others) for rest in (*map(problem.derived.at, system.field), *leaks)]
-            if any(slot in ring.within(rest) and not ring.is_zero(rest) for rest in rests):
-                raise ill_posed(f"the disease-free state has a formula only at this value of {name}")
+        if problem.derived is not None:
+            require_formulas_near(problem, slot)
         if problem.stated.at is not None and system.varies(f):
             motion |= _following(problem, slot, motion)
     return _rate(problem, f, motion)
+
+
+def require_formulas_near(problem: Problem, slot: int) -> None:
+    """The disease-free state and the infected face may hold only with the parameter at its value."""
+    system, ring, derived = problem.system, problem.ring, problem.threshold
+    others = {s: value for s, value in problem.values.items() if s != slot}
+    leaks = [derived.on_face(system.field[i]) for i in derived.infected]
+    rests = [ring.substitute(rest, others) for rest in (*map(derived.at, system.field), *leaks)]
+    if any(slot in ring.within(rest) and not ring.is_zero(rest) for rest in rests):
+        raise ill_posed(f"the disease-free state has a formula only at this value of {ring.meanings[slot]}")
 
 
 def _rate(problem: Problem, f: Frac, motion: Motion) -> Frac:
@@ -78,11 +86,7 @@ def _following(problem: Problem, slot: int, motion: Motion) -> Motion:
             return {i: _rate(problem, x, motion) for i, x in point.items()}
         problem.provide([] if rounded else [(f, ZERO) for f in system.field], minor=True)
     system.require_autonomous()
-    pinned = (
-        (problem.needs_r0(problem.words) or "disease_free" in system.model)
-        and problem.laws
-        and not problem.threshold.free
-    )
+    pinned = problem.involves_r0 and problem.laws and not problem.threshold.free
     totals = [matrices.dot(law, problem.threshold.point) for law in problem.laws if pinned]
     equalities = [c for text in problem.stated.given for c in system.comparisons(text) if c.op == "=="]
     totals += [

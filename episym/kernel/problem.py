@@ -278,6 +278,12 @@ class Problem(StatementBuilder):
     # R0 and the disease-free state
 
     @property
+    def involves_r0(self) -> bool:
+        """Whether the claim calls for R0 or for the disease-free state, which may set its totals."""
+        declared = self.stated.at == "endemic" and "disease_free" in self.system.model and bool(self.laws)
+        return self.stated.at == "disease-free" or self.needs_r0(self.words) or declared
+
+    @property
     def laws(self) -> list[list[Frac]]:
         return self.conservation.laws
 

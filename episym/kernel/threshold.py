@@ -117,7 +117,7 @@ class Threshold:
         block = matrices.apply(self.at, matrices.submatrix(system.jacobian, infected))
         gains = [[self.at(ring.diff(term, j)) for j in infected] for term in self.new]
         powers = (slot for slot in ring.within(*matrices.entries([*gains, *block])) if ring.kind(slot) == "power")
-        zeros = {slot: NOUGHT for slot in powers if region.variable_sign(slot) == ZERO}
+        zeros = {slot: NOUGHT for slot in powers if not ring.atoms[slot].args[0] and region.variable_sign(slot) == ZERO}
         self.F, self.V = (
             matrices.apply(lambda f: ring.fold(f.substitute(zeros)), m)
             for m in (gains, matrices.subtract(gains, block))

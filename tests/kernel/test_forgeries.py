@@ -174,3 +174,11 @@ def test_format_1_cannot_refute_r0_by_a_state_that_is_not_disease_free():
         False,
         True,
     ]
+
+
+@pytest.mark.parametrize(("assumption", "valid"), [("I <= 1", True), ("I < 1", False), ("I^2 <= 1/4", False)])
+def test_persistence_gives_no_equilibrium_outside_the_assumed_states(assumption, valid):
+    steps = [{"rule": "ceiling", "weights": {"I": "1"}, "inflow": "1", "rates": ["1"]}, END, PERSIST, END, END]
+    claim = {"kind": "persistent", "at": "disease-free", "given": ["R0 > 1"]}
+    logistic = model({"I": "I - I^2"}, assume=[assumption])
+    assert forge(logistic, claim, {}, steps, threshold=split({"I": "0"}, "2*I")).valid == valid

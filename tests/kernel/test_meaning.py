@@ -3,6 +3,9 @@
 import pytest
 
 import episym
+from episym.kernel.all_times import lasts
+from episym.kernel.region import Region
+from episym.kernel.signs import NONNEGATIVE
 from episym.structure.study import study
 
 VITAL = {"equations": {"S": "A - beta*S*I - mu*S", "I": "beta*S*I - g*I"}}
@@ -127,13 +130,17 @@ TRUE = {
         {"equations": {"S": "I - b*(2 + cos(t))*S*I", "I": "b*(2 + cos(t))*S*I - I"}},
         at("stable", "disease-free", "S*b*(2 + cos(t)) < 1"),
     ),
+    "diff means one thing": (
+        VACCINATED,
+        holds("diff(S, p) == a", "diff(S, p) == a", at="disease-free", variables=["a"]),
+    ),
+    "a power at the end of its range": (
+        {"equations": {"S": "1 - (b + c^m)*S*I - S", "I": "(b + c^m)*S*I - I"}, "assume": ["c >= 0", "m >= 1"]},
+        holds("diff(R0, c) == 1", values={"c": 0, "m": 1}),
+    ),
 }
 FALSE = {
     "not less at all times": (TIMED, holds("2*a <= b")),
-    "two waves": (
-        {"equations": {"x": "-x"}, "assume": ["b + a*cos(t) + a*sin(2*t) > 0"]},
-        holds("3*a <= b"),
-    ),
     "levels that values make": (RENEWED, holds("S + I == 1", "R0 > 1", at="endemic", values={"mu": 0})),
     "zero to the zero": (VITAL, holds("I > 0", "I^p == 1", variables=["p"], values={"p": 0})),
     "equal slopes are no kink": (
@@ -162,6 +169,11 @@ FALSE = {
     ),
 }
 OPEN = {
+    "no branch near the value": (
+        {"equations": {"S": "1 - S - b*S*I", "I": "b*S*I - I - (b - 1)^2"}, "infected": ["I"]},
+        {"kind": "bifurcation", "parameter": "b", "value": "forward", "values": {"b": 1}},
+        "ill-posed",
+    ),
     "a double zero eigenvalue": (
         {
             "equations": {"I": "b*I + e*J - I + I^2", "J": "e*I - e*J - 3*J^2"},
@@ -293,3 +305,27 @@ def test_a_verdict_states_the_total_that_was_chosen():
 @pytest.mark.parametrize("value", ["1/3 == -(-0.33)", "(1/3 == (0.33))", "0 < 1/3 == 0.33"])
 def test_a_rounded_figure_is_printed_as_one(value):
     assert "1/3 ~ 0.33" in str(verdict(VITAL, holds(value)))
+
+
+def test_check_says_that_solutions_must_keep_an_assumption():
+    found = verdict({"equations": {"I": "I - I^2"}, "assume": ["I <= 1/2"]}, {"kind": "invariant", "value": []})
+    assert "assumption I <= 1/2 of the model, and solutions" in " ".join(repr(episym.check(found)).split())
+
+
+@pytest.mark.parametrize(
+    ("formula", "holds_always"),
+    [
+        ("3 + cos(t) + sin(2*t)", True),
+        ("1 + cos(t) + sin(2*t)", False),
+        ("1 + cos(t)", True),
+        ("1/5 + cos(t) + cos(t)^2", False),
+        ("1/4 + cos(t) + cos(t)^2", True),
+        ("1/cos(t)^2", False),
+        ("t", True),
+        ("5 - t", False),
+        ("piecewise(1 if t < 3, -1)", False),
+    ],
+)
+def test_a_sign_lasts_only_if_it_holds_at_every_time(formula, holds_always):
+    system = study(episym.Model({"x": "-x"})).system
+    assert lasts(Region(system.ring), (system.read(formula), NONNEGATIVE)) == holds_always

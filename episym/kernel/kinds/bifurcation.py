@@ -13,7 +13,7 @@ from episym.algebra.fraction import ONE, Frac, total
 from episym.algebra.fraction import ZERO as NOUGHT
 from episym.algebra.matrices import Matrix, Vector
 from episym.errors import UndecidedError
-from episym.kernel.following import level_motion
+from episym.kernel.following import level_motion, require_formulas_near
 from episym.kernel.kinds import local
 from episym.kernel.kinds.local import Meaning, plainly
 from episym.kernel.problem import Problem
@@ -173,6 +173,7 @@ def bifurcation(problem: Problem) -> Meaning:
     insist(claim.value in ("forward", "backward") and claim.at is None, "a direction is malformed")
     slot, side = _parameter(problem), NEGATIVE if claim.value == "forward" else POSITIVE
     _require_freedom(problem, slot)
+    require_formulas_near(problem, slot)
     crossing = NullVectors(threshold, problem.laws, slot)
     system, motion = problem.system, {slot: ONE, **({} if problem.system.is_format1 else level_motion(problem, slot))}
     problem.provide((threshold.at(f), mask) for f, mask in system.kinks(*system.field, slots=[slot]))

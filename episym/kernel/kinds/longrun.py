@@ -179,6 +179,7 @@ def conclude(limit: Limit, oracle: Oracle) -> None:
     if flow.problem.scope.interior:
         insist(limit.attracts == "persistent", "persistence is not shown")
         _has_infection(limit, oracle)
+        _require_whole_space(limit)
     elif is_disease_free(flow.problem):
         insist(limit.attracts == "all", "only positive solutions are shown to converge")
     if flow.finally_require:
@@ -209,24 +210,18 @@ def persistent(problem: Problem) -> Meaning:
     return periodic_solution(problem)
 
 
-def _require_whole_space(flow: Dynamics) -> None:
-    """A theorem that counts equilibria counts all in the state space, so no other hypothesis may leave one out."""
-    system, problem = flow.system, flow.problem
-    for f, mask in problem.facts(Origin.ASSUMED, Origin.GIVEN, Origin.DOMAIN):
-        is_wall = (f, mask) in problem.conservation.state_space and mask & ZERO and system.is_affine(f)
-        insist(
-            is_wall or not system.varies(f) or _holds_inside(flow, f, mask),
-            "a hypothesis on the states leaves out some equilibria",
-        )
-
-
-def _holds_inside(flow: Dynamics, f: Frac, mask: int) -> bool:
-    """Whether a fact is evident where the infected states are positive, as on the interior attractor."""
-    infected = flow.problem.threshold.infected
-    inside = flow.problem.parameters.given(
-        (x, POSITIVE if i in infected else NONNEGATIVE) for i, x in enumerate(flow.system.x)
+def _require_whole_space(limit: Limit) -> None:
+    """These theorems find and count equilibria in the closed state space, so no other hypothesis may leave one out."""
+    system, problem = limit.flow.system, limit.flow.problem
+    inside = limit.region.given((system.x[i], POSITIVE) for i in problem.threshold.infected)
+    facts = (
+        problem.facts(Origin.ASSUMED, Origin.GIVEN, Origin.DOMAIN)
+        if problem.asserts_point
+        else problem.conservation.walls
     )
-    return inside.shows(inside.pull(f), mask)
+    for f, mask in (fact for fact in facts if system.varies(fact[0])):
+        is_wall = (f, mask) in problem.conservation.state_space and mask & ZERO and system.is_affine(f)
+        insist(is_wall or inside.shows(inside.pull(f), mask), "a hypothesis on the states leaves out some equilibria")
 
 
 def connection(problem: Problem) -> Meaning:
@@ -236,7 +231,6 @@ def connection(problem: Problem) -> Meaning:
     def saddle(limit: Limit, oracle: Oracle) -> None:
         """The disease-free state lies in the state space, and has just one unstable direction."""
         flow, threshold = limit.flow, problem.threshold
-        _require_whole_space(flow)
         insist(len(threshold.infected) == 1 and limit.face == threshold.infected, "one state must be infected")
         _contains(flow, limit.full, [flow.constant(value) for value in threshold.point], oracle)
         block = matrices.apply(threshold.at, local.uninfected_block(threshold, problem.laws))
@@ -254,8 +248,7 @@ def unique(problem: Problem) -> Meaning:
     insist(problem.stated.at == "endemic" and problem.derived, "uniqueness needs R0 and an endemic point")
     problem.provide(problem.system.kinks(*problem.system.field))
 
-    def all_are_sinks(limit: Limit, oracle: Oracle) -> None:
-        _require_whole_space(limit.flow)
+    def all_are_sinks(_: Limit, oracle: Oracle) -> None:
         linear = on_level_set(problem.system.jacobian, problem.laws)[1]
         oracle.require(problem.region(problem.provisos), Stable(linear, ("jacobian",)))
 

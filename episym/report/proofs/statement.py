@@ -11,10 +11,10 @@ from episym.prover.verdict import Verdict
 from episym.report import prose as common
 from episym.report.document import Chain, Equations, Inline, Paragraph, chain, flatten
 from episym.report.language import Phrases
-from episym.report.other_split import other_split
 from episym.report.proofs.claim_parts import formula, is_figure, parsed, place
 from episym.report.proofs.kinds import KIND_WORDINGS
 from episym.report.proofs.narrative.longrun import state_space
+from episym.report.proofs.other_split import other_split
 from episym.report.proofs.rules import RULE_WORDINGS
 from episym.report.proofs.signs import prose
 from episym.report.prose import joined, sentences

@@ -59,6 +59,7 @@ def _scope(claim: Mapping[str, Any], setting: Setting, say: Phrases) -> Any:
         say("certified.totals", laws=setting.conserved) if setting.totals_fixed else None,
         say("certified.level", laws=setting.conserved) if level else None,
         say(f"statement.space.{which}", laws=setting.conserved, count=len(setting.conserved)) if confined else None,
+        say("statement.space.assumed", relations=joined(setting.walls)) if setting.walls else None,
         say("certified.general") if general else None,
         say("certified.defined"),
         say("certified.lasting", relations=joined(setting.lasting)) if setting.lasting else None,

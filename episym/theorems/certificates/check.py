@@ -12,8 +12,8 @@ from episym.errors import BudgetError, EpisymError
 from episym.kernel import checker
 from episym.kernel.checker import Certified
 from episym.kernel.region import Fact
-from episym.kernel.signs import OPERATORS
-from episym.kernel.statement import Origin
+from episym.kernel.signs import NONZERO, OPERATORS
+from episym.kernel.statement import Hypothesis, Origin
 from episym.model.grammar import unspecified
 from episym.model.relation import Relation
 from episym.model.result import Result
@@ -51,6 +51,8 @@ class Setting:
     """The witness of a refutation, or the example of a proof."""
     lasting: tuple[Relation, ...] = ()
     """The assumptions and hypotheses that hold at all times."""
+    walls: tuple[Relation, ...] = ()
+    """The assumptions on the states that solutions are said to keep."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,6 +97,10 @@ def _setting(found: Certified) -> Setting:
     def sign(fact: Fact) -> Relation:
         return Relation(show(fact[0]), OPERATORS[fact[1]], sp.S.Zero)
 
+    def is_kept(h: Hypothesis) -> bool:
+        flat = problem.scope.long_run and h.mask != NONZERO and system.is_affine(h.f)
+        return h.origin == Origin.ASSUMED and system.varies(h.f) and (flat or problem.scope.shape == "relations")
+
     endemic = problem.stated.infected if problem.stated.at == "endemic" else ()
     facts = statement.facts([Origin.EXISTENCE, *([] if endemic else [Origin.LEVEL])])
     facts += statement.unspoken([Origin.DOMAIN, Origin.FIELD])
@@ -131,5 +137,6 @@ def _setting(found: Certified) -> Setting:
         else {},
         r0=(show(problem.apart(derived.r0)) if derived.exact else sp.Symbol("R0")) if derived else None,
         point={sp.Symbol(str(ring.meanings[slot])): show(value) for slot, value in found.values.items()},
+        walls=tuple(system.relation(h.written) for h in statement.hypotheses if h.written and is_kept(h)),
         lasting=tuple(system.relation(h.written) if h.written else sign(h.fact) for h in statement.lasting),
     )
