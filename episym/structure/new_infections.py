@@ -99,11 +99,11 @@ class _Sorting:
         self.entries = {*self.contacts.values(), *implied}
         self.recovering = {flow.source for flow in flows if flow.target in self.hosts}
         self.routes = {(flow.source, flow.target) for flow in flows}
-        self.drawn: dict[tuple[int, object], set[int | None]] = defaultdict(set)  # who takes a share of each loss
+        self.drawn: dict[tuple[int, object], list[Sum]] = defaultdict(list)  # the gains that draw on each loss
         for flow in flows:
             for j, loss in flow.donors.items():
                 for monomial in loss:
-                    self.drawn[j, monomial].add(flow.target)
+                    self.drawn[j, monomial].append(flow.rate)
         self.death_rates = {
             times(monomial, ((flow.source, 1),), -1)
             for flow in flows
@@ -227,7 +227,9 @@ class _Sorting:
             return side > 0
         if loss == gain or is_survival(self.signs, gain, loss) or self._linear_in(gain) is None:
             return True
-        return i in self.entries or i in self.recovering or any(len(self.drawn[j, m]) > 1 for m in loss)
+        # Gains such as q n d I and (1 - q) n d I, which add up to one term, divide a burst and not the loss.
+        is_divided = any(len(self.drawn[j, m]) > 1 and len(joined(self.drawn[j, m])) > 1 for m in loss)
+        return i in self.entries or i in self.recovering or is_divided
 
     def _loss(self, flow: Flux[Sum], i: int) -> Iterator[Role]:
         """In a loss (1 - p) b I, the part p b I may be infected births. It is taken to be if b is a death rate."""

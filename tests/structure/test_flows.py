@@ -350,3 +350,10 @@ def test_rewriting_a_model_changes_no_verdict(seed):
         declared, names = rewritten(original, writing, seed)
         claims = [{"kind": "r0", "value": factor * formula.xreplace(names)} for factor in (1, 2)]
         assert [found.verdict for found in episym.verify(declared, claims)] == ["proved", "refuted"]
+
+
+def test_a_burst_into_two_kinds_of_virus_is_shedding():
+    rates = {"T": "L - b*T*V - m*T", "I": "b*T*V - d*I", "V": "(1 - q)*n*d*I - c*V", "W": "q*n*d*I - c*W"}
+    claims = [{"kind": "r0", "value": f"((1 - q)*b*L*n/(m*c))^{power}"} for power in ("1", "(1/2)", "2")]
+    found = episym.verify(episym.Model(rates, assume=["q < 1"]), claims)
+    assert [verdict.verdict for verdict in found] == ["proved", "proved", "refuted"]
