@@ -38,7 +38,8 @@ def present(context: Context, claim: Mapping[str, Any], outcome: Ruling) -> Verd
     problem, point = outcome.problem, outcome.point
     with budget.apart(10):
         if problem is not None:
-            domain = problem.statement.unspoken([Origin.DOMAIN])
+            is_written = isinstance(claim.get("at"), Mapping) and context.system.autonomous
+            domain = problem.statement.unspoken([Origin.DOMAIN, *([Origin.FIELD] if is_written else [])])
             needed = [
                 *problem.facts(Origin.EXISTENCE),
                 *_chosen_level(problem),

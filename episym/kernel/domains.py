@@ -30,6 +30,12 @@ def realness(ring: Ring, *fractions: Frac) -> list[Fact]:
     return [fact for atom in atoms for fact in _conditions(ring, atom)]
 
 
+def inner_divisors(ring: Ring, *fractions: Frac) -> list[Frac]:
+    """The denominators inside the atoms of the fractions, inner ones first."""
+    atoms = [ring.atoms[slot] for slot in ring.ordered(*fractions) if slot in ring.atoms]
+    return list(dict.fromkeys(arg.bottom for atom in atoms for arg in atom.args if arg.bottom.slots))
+
+
 def is_real(region: Region, f: Frac) -> bool:
     """Whether a fraction in the current variables is evidently defined and real on the region, with all its atoms."""
     ring = region.ring

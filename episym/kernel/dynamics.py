@@ -116,6 +116,8 @@ class Dynamics:
         problem, resting = self.problem, [(f, ZERO) for f in self.system.field]
         provisos = [fact for fact in problem.provisos if not (problem.asserts_point and self.system.varies(fact[0]))]
         facts = [fact for fact in (*problem.hypotheses, *provisos) if at_rest or fact not in resting]
+        if problem.stated.at is None:  # a hypothesis on both the states and the time need not last
+            facts = [(f, mask) for f, mask in facts if not (timed(self.ring, f) and self.system.varies(f))]
         if short:
             dropped = [*self.system.field, *(f for f, _ in problem.restrictions if not self.system.varies(f))]
             if derived := problem.derived:

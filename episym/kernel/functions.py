@@ -11,9 +11,9 @@ from contextlib import suppress
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.fraction import ZERO as NOUGHT
 from episym.algebra.ring import ARGUMENT, Atom, Ring
-from episym.kernel.domains import is_real
+from episym.kernel.domains import inner_divisors, is_real
 from episym.kernel.region import Fact, Region
-from episym.kernel.signs import NEGATIVE, NONZERO, POSITIVE, ZERO
+from episym.kernel.signs import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO
 
 Comparison = tuple[str, Frac, Frac, int]
 """A reason, two sides, and the sign of their difference."""
@@ -37,7 +37,9 @@ def _at(region: Region, name: str, a: Frac) -> list[Comparison]:
         weak = mask | sign & ZERO
         with suppress(ZeroDivisionError):
             value = ring.substitute(law, {ring.slot(ARGUMENT): a})
-            facts += [("declared", value, NOUGHT, weak)] if is_real(region, region.pull(value)) else []
+            divisors = (ring.substitute(f, {ring.slot(ARGUMENT): a}) for f in (law.bottom, *inner_divisors(ring, law)))
+            if is_real(region, region.pull(value)) and all(region.shows(region.pull(f), NONZERO) for f in divisors):
+                facts.append(("declared", value, NOUGHT, weak))
         own = ring.atoms.get(min(law.slots))
         if own and own.kind == "function" and own.args == (ring[ARGUMENT],) and law == ring[own] and mask != NONZERO:
 
@@ -74,5 +76,8 @@ def requirements(ring: Ring, formulas: Mapping[str, Frac]) -> list[tuple[Fact, F
     smooth += [(NOUGHT, POSITIVE) for atom in atoms if atom.kind in ("max", "step", "floor", "root", "function")]
     smooth += [(instance(ring, atom, formulas) - value, ZERO) for atom, value in ring.known.items()]
     laws = [(concrete(ring, law, formulas), mask) for laws in ring.properties.values() for law, mask in laws]
-    smooth += [(NOUGHT, POSITIVE) for law, _ in laws if not is_real(Region(ring).given([(x, POSITIVE)]), law.top)]
+    positive, written = Region(ring).given([(x, POSITIVE)]), [law for own in ring.properties.values() for law, _ in own]
+    smooth += [(NOUGHT, POSITIVE) for law, _ in laws if not is_real(positive, law.top)]
+    arguments = [ring.atoms[slot].args[0] for slot in ring.ordered(*written) if ring.kind(slot) == "function"]
+    smooth += [(a, NONNEGATIVE) for a in arguments if not positive.shows(a, NONNEGATIVE)]  # only there is f smooth
     return [*(((x, POSITIVE | ZERO), fact) for fact in smooth), *(((x, POSITIVE), fact) for fact in laws)]

@@ -18,7 +18,7 @@ from episym.errors import InputError, UndecidedError
 from episym.kernel import all_times, format1, levels
 from episym.kernel.claim import Scope, read_claim
 from episym.kernel.conserved import Conservation
-from episym.kernel.domains import realness
+from episym.kernel.domains import inner_divisors, realness
 from episym.kernel.figures import last_digit
 from episym.kernel.functions import concrete
 from episym.kernel.region import Fact, Region
@@ -263,6 +263,7 @@ class Problem(StatementBuilder):
             for part, mask in self._format1_field() if self.stated.at is not None else ():
                 self.require_first(system.evaluator()(part), mask)
             self._require_unguarded(system.domain)
+            self.assume([(f, NONZERO) for f in inner_divisors(self.ring, *system.field)], Origin.FIELD)
             self.assume(
                 [*((f.bottom, NONZERO) for f in system.field), *realness(self.ring, *system.field)], Origin.FIELD
             )

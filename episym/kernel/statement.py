@@ -141,7 +141,7 @@ def _factorwise(f: Frac, mask: int) -> list[Fact]:
 def _is_evident(region: Region, goal: Sign, switches: int = 3) -> bool:
     """Whether a sign is evident, perhaps in each case of the switches that guard it."""
     try:
-        if region.shows(f := goal.current(region), goal.mask):
+        if region.shows(f := goal.current(region), goal.mask) and region.shows(region.pull(goal.f.bottom), NONZERO):
             return True
         step = next((slot for slot in sorted(f.slots) if region.ring.kind(slot) == "step"), None)
         if step is None or not switches:

@@ -13,7 +13,7 @@ from episym.algebra.fraction import ZERO as NOUGHT
 from episym.algebra.fraction import Frac
 from episym.errors import UndecidedError
 from episym.kernel import seasons
-from episym.kernel.domains import realness
+from episym.kernel.domains import inner_divisors, realness
 from episym.kernel.radius import irreducible_parts, largest_root, nonzero_spectrum
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO
@@ -87,6 +87,8 @@ class Threshold:
 
     def _check_point(self, region: Region, oracle: Oracle) -> Region:
         system = self.system
+        divisors = map(self.at, inner_divisors(system.ring, *self.point, *system.field, *self.new))
+        self.conditions += [(f, NONZERO) for f in divisors if not region.shows(region.pull(f), NONZERO)]
         inside = [(self.at(f), mask) for f, mask in realness(system.ring, *system.field, *self.new)]
         for f, mask in dict.fromkeys([*realness(system.ring, *self.point), *inside]):
             if not oracle.attempt(region, Sign(f, mask)):

@@ -182,3 +182,16 @@ def test_persistence_gives_no_equilibrium_outside_the_assumed_states(assumption,
     claim = {"kind": "persistent", "at": "disease-free", "given": ["R0 > 1"]}
     logistic = model({"I": "I - I^2"}, assume=[assumption])
     assert forge(logistic, claim, {}, steps, threshold=split({"I": "0"}, "2*I")).valid == valid
+
+
+def test_a_divisor_under_a_root_is_printed_although_it_cancels():
+    system = model({"I": "b*I*max(0, 1 - b)*sqrt(1/max(0, 1 - b))^2 - I"}, "b")
+    result = forge(system, {"kind": "holds", "value": "diff(I, t) == diff(I, t)"}, {"b": "1/2", "I": "1"})
+    assert "max(0, 1 - b) != 0" in [*map(str, result.setting.hypotheses)]
+
+
+def test_a_hypothesis_on_the_states_and_the_time_bounds_no_solution():
+    steps = [{"rule": "ceiling", "weights": {"I": "1"}, "inflow": "0", "rates": ["1/4"]}, END]
+    claim = {"kind": "dissipative", "given": ["I + cos(t) + 3/4 < 0"]}
+    result = forge(model({"I": "(1/2 + cos(t))*I"}), claim, {"I": "0", "t": "3"}, steps)
+    assert "not proved" in result.message

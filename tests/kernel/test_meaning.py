@@ -169,6 +169,11 @@ FALSE = {
     ),
 }
 OPEN = {
+    "a property with a pole at zero": (
+        {"equations": {"x": "-k*f(x)"}, "assume": ["k >= 0"], "functions": {"f": ["f(x) >= k^2/(k^2 + x)"]}},
+        holds("f(0) >= 1"),
+        "unproved",
+    ),
     "no branch near the value": (
         {"equations": {"S": "1 - S - b*S*I", "I": "b*S*I - I - (b - 1)^2"}, "infected": ["I"]},
         {"kind": "bifurcation", "parameter": "b", "value": "forward", "values": {"b": 1}},
@@ -280,6 +285,11 @@ def test_a_domain_is_printed_with_the_statement(claim, conditions):
     found = verdict(VITAL, claim)
     assert [*map(str, found.given), *(f"{f} != 0" for f in found.nonzero)] == conditions
     assert [*map(str, episym.check(found).setting.hypotheses)] == conditions
+
+
+def test_a_divisor_inside_a_function_is_listed():
+    found = verdict({"equations": {"I": "I*(3/2 - exp(k/(k + I)))"}, "assume": ["k >= 0"]}, at("stable", {"I": 0}))
+    assert (found.verdict, [*map(str, found.nonzero)]) == ("proved", ["I + k"])
 
 
 def test_what_always_holds_is_not_printed_as_a_hypothesis():
