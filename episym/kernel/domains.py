@@ -67,12 +67,13 @@ def kinks(
     """Conditions under which the fractions have continuous derivatives up to this `order` by the variables in `slots`.
 
     At a zero base of a power, those are the derivatives from the side on which it is defined. Without an
-    `order`, no root may vanish, however high its power.
+    `order`, no root may vanish, however high its power. A power whose exponent varies counts as a step, as 0^x is one.
     """
     facts = []
     for slot in ring.ordered(*fractions):
         atom = ring.atoms.get(slot)
-        if not (atom and atom.kind in kinds and ring.within(*atom.args).intersection(slots)):
+        leaps = atom and atom.kind == "power" and "step" in kinds and ring.within(atom.args[1]).intersection(slots)
+        if not (atom and (atom.kind in kinds or leaps) and ring.within(*atom.args).intersection(slots)):
             continue
         if atom.kind == "radical" and order and _least_power(ring, slot, fractions) >= order * atom.index:
             continue

@@ -11,6 +11,7 @@ from episym.kernel.dynamics import Dynamics, regularity
 from episym.kernel.region import Fact, Region
 from episym.kernel.rules.base import BoundingStep, Bounds
 from episym.kernel.rules.table import read_step
+from episym.kernel.seasons import require_uniform
 from episym.kernel.signs import NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO
 from episym.kernel.steps import EMPTY, Oracle, Sign, Step, insist
 from episym.kernel.system import System
@@ -22,6 +23,7 @@ def keeps(system: System, region: Region, walls: Sequence[Fact], oracle: Oracle)
     On a flat wall g = 0, it is enough that g' >= 0. A curved wall needs g' > 0, unless it is the only one and g' >= 0
     holds wherever g <= 0. If g' is undefined all along a wall, the set must be shown not to touch that wall.
     """
+    require_uniform(system.ring, *system.field)
     defined, roots = regularity(system, system.field)
     flat = [(g, mask) for g, mask in walls if system.is_affine(g)]
     curved = [wall for wall in walls if wall not in flat]

@@ -465,6 +465,7 @@ class Problem(StatementBuilder):
     def point(self, values: Mapping[int, Frac]) -> Region:
         """The point with these numbers for the variables that are not fixed."""
         insist(values.keys().isdisjoint({*self.fixed, *self.ring.atoms}), "a point sets a value that is not free")
+        insist(not self.scope.locates or values.keys().isdisjoint(self.box), "a point sets a rounded coordinate")
         insist(balls.has_real_parts(self.ring, *values.values()), "a value is not a real number")
         return Region(self.ring, {**{s: self.ring.substitute(v, values) for s, v in self.settled.items()}, **values})
 

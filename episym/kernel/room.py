@@ -60,6 +60,17 @@ def holds_curve(problem: Problem, point: Region, walls: Sequence[Fact], normals:
     return rows is not None and len(rows) == len(tight) and levels.has_direction(point, rows)
 
 
+def enters_orthant(problem: Problem, point: Region, normals: Matrix, *, strictly: bool) -> bool:
+    """Whether the manifold with these normals has other nonnegative, or `strictly` positive, points nearby."""
+    x, tangents = problem.system.x, matrices.nullspace(normals, len(problem.system.x))
+    rows = [[tangent[i] for tangent in tangents] for i in range(len(x)) if not point.pull(x[i])]
+    if any(point.shows(point.pull(state), NEGATIVE) for state in x):
+        return False
+    # A coordinate may stay zero only if the manifold lies in that face, as it does if a normal says so.
+    faces = [[Frac.of(int(i == j)) for j in range(len(x))] in normals for i in range(len(x)) if not point.pull(x[i])]
+    return levels.has_direction(point, [row for row, lies in zip(rows, faces, strict=True) if strictly or not lies])
+
+
 def admits_infection(problem: Problem, region: Region, walls: Sequence[Frac], infected: Sequence[int]) -> bool:
     """Whether the state space with these flat walls evidently has a point with infection near the claim's own."""
     system, laws = problem.system, problem.laws

@@ -14,6 +14,7 @@ from episym.algebra.fraction import ZERO, Frac, total
 from episym.algebra.matrices import Matrix
 from episym.algebra.ring import Ring
 from episym.errors import UndecidedError
+from episym.kernel.domains import inner_divisors, kinks
 from episym.kernel.system import System
 from episym.status import Reason
 
@@ -59,6 +60,21 @@ def require_steady(system: System, *fractions: Frac) -> None:
     require_periodic(system.ring, *system.field, *fractions)
     if any(map(system.varies, speeds(system.ring, *system.field, *fractions))):
         raise _unsupported("a frequency depends on the states")
+    require_uniform(system.ring, *system.field, *fractions)
+
+
+def require_uniform(ring: Ring, *fractions: Frac) -> None:
+    """No divisor or root may both jump and drift with the time. It could tend to zero at a jump without being zero."""
+    if not timed(ring, *fractions):
+        return
+    atoms = [ring.atoms[slot] for slot in ring.ordered(*fractions) if slot in ring.atoms]
+    roots = [atom.args[0] for atom in atoms if atom.kind in ("radical", "log", "power")]
+    for f in (*(f.bottom for f in fractions), *inner_divisors(ring, *fractions), *roots):
+        for poly, _ in f.factors()[1]:
+            steps = {slot: ring[f"phase#{slot}"] for slot in ring.within(poly) if ring.kind(slot) == "step"}
+            jumps = kinks(ring, poly, slots=[ring.slot("t")], kinds=("step", "floor"))
+            if jumps and timed(ring, ring.substitute(poly, steps)):
+                raise _unsupported("a denominator or a root may tend to zero where it jumps")
 
 
 def require_periodic(ring: Ring, *fractions: Frac) -> None:

@@ -87,6 +87,30 @@ def test_persistence_is_printed_for_the_level_set_that_was_checked():
 
 SEASONAL = model({"S": "1 - S - b*(2 + cos(t))*S*I", "I": "b*(2 + cos(t))*S*I - I"}, "b")
 REFUSED = {
+    "a witness outside the rounding": (
+        (
+            model({"S": "a - S"}, "a"),
+            {"kind": "equilibrium", "at": {"S": "0.5"}, "given": ["S == a"]},
+            {"S": "7", "a": "7"},
+        ),
+        {"broken": 0},
+        "rounded coordinate",
+    ),
+    "a rate at one instant": (
+        (model({"x": "0^((t - 1)^2)"}), {"kind": "lyapunov", "value": "x"}, {"x": "1", "t": "1"}),
+        {"broken": 0},
+        "does not meet",
+    ),
+    "an empty open set": (
+        (model({"x": "0"}), {"kind": "invariant", "value": ["(x - 1)^2 + t < 0"]}, {"x": "1", "t": "0"}),
+        {"broken": 1},
+        "does not meet",
+    ),
+    "a level set of one nonnegative point": (
+        (model({"S": "-I", "I": "I"}), {"kind": "globally_stable", "at": {"S": "0", "I": "0"}, "infected": ["I"]}, {}),
+        {"broken": 2},
+        "does not break",
+    ),
     "a field that is not real": (
         (model({"I": "sqrt(a - 2)^2"}, "a"), {"kind": "invariant", "value": []}, {"a": "1", "I": "1"}),
         {},
@@ -96,7 +120,7 @@ REFUSED = {
         (
             model({"I": "1 - f(I)"}, functions={"f": ["f(1) == 1"]}),
             {"kind": "equilibrium", "at": {"I": "1.0"}},
-            {"I": "5"},
+            {},
         ),
         {"broken": 0, "functions": {"formulas": {"f": "x"}, "proofs": [[], []]}},
         "does not break",

@@ -169,6 +169,16 @@ FALSE = {
     ),
 }
 OPEN = {
+    "a pole at the end of each season": (
+        {"equations": {"x": "-x/(1 - mod(t, 1))"}},
+        {"kind": "invariant", "value": ["x > 0"]},
+        "periodic",
+    ),
+    "a curve that positive solutions miss": (
+        {"equations": {"y": "-z*(y - 1)", "z": "-z^2", "I": "I*(1 - I)"}, "infected": ["I"]},
+        at("globally_stable", {"y": 1, "z": 0, "I": 1}),
+        "unbounded",
+    ),
     "a property with a pole at zero": (
         {"equations": {"x": "-k*f(x)"}, "assume": ["k >= 0"], "functions": {"f": ["f(x) >= k^2/(k^2 + x)"]}},
         holds("f(0) >= 1"),

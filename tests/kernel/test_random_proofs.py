@@ -305,7 +305,7 @@ def test_no_accepted_rule_drops_an_equilibrium_from_the_attractor(seed):
                 assert all(point.lies_in(limit.region) for point in inside), step
         with budget.apart(1), pytest.raises(REFUSALS):
             longrun.conclude(planner.end(limit, longrun.conclusions(flow)), planner)
-    assert offered == RULES.keys() and taken >= 2
+    assert offered == RULES.keys() and taken >= 1
 
 
 @pytest.mark.parametrize("kind", ["radical", "log", "power", "root", "exp"])

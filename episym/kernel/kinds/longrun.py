@@ -50,6 +50,7 @@ def invariant(problem: Problem) -> Meaning:
     goals: list[tuple[Goal, Sequence[Fact]]] = []
     for g, mask in walls:  # a witness on an open wall must be a limit of points of the set
         others = [(h, own if mask & ZERO else POSITIVE) for h, own in walls if h != g or own & ZERO < mask & ZERO]
+        others += [(problem.ring["t"], POSITIVE)] if not mask & ZERO and timed(problem.ring, g) else []
         facts = [(g, ZERO), *others, *defined, *system.kinks(g, slots=system.moving), *_on_a_solution(problem, g)]
         goals.append((Sign(system.along(g), NONNEGATIVE, ("face", g)), facts))
 
@@ -276,10 +277,17 @@ def globally_stable(problem: Problem) -> Meaning:
         level = [(matrices.dot(law, offset), ZERO) for law in problem.laws]
         return [*((flow.ring.substitute(f, dict(enumerate(other))), mask) for f, mask in facts), *level]
 
+    def has_room(point: Region, normals: matrices.Matrix | None) -> bool:
+        """A curve of equilibria counts if it runs among the solutions that the point is said to attract."""
+        faces = [(x, NONNEGATIVE) for x in system.x]
+        if normals is None:
+            return room.has_interior(problem, point, faces)
+        return room.enters_orthant(problem, point, normals, strictly=not problem.stated.says_disease_free)
+
     smooth = system.kinks(*system.field)
     restrictions = list(dict.fromkeys([*flow.restrictions, *problem.conservation.walls]))
     if not restrictions:
-        goals.append((Stable(linear, ("jacobian",), system.field), smooth))
+        goals.append((Stable(linear, ("jacobian",), system.field, has_room), smooth))
     elif all(mask != ZERO and system.is_affine(f) for f, mask in restrictions):
         inner = elsewhere([(f, mask & NONZERO) for f, mask in restrictions], POSITIVE)
         goals.append((Stable(linear, ("jacobian",)), [*smooth, *inner]))
