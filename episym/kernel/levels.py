@@ -78,8 +78,9 @@ def equalities(region: Region) -> list[Frac]:
 
 def is_graph(region: Region, laws: Matrix) -> bool:
     """Whether, throughout the region, the level sets give the same coordinates in terms of the others."""
-    reduced = matrices.entries(matrices.echelon(laws)[0])
-    return all(region.defines(region.pull(weight)) for weight in (*matrices.entries(laws), *reduced))
+    reduced, _, minor = matrices.echelon(laws)
+    weights = (*matrices.entries(laws), *matrices.entries(reduced))
+    return all(region.defines(region.pull(weight)) for weight in weights) and region.shows(region.pull(minor), NONZERO)
 
 
 def on_level_set(matrix: Matrix, laws: Matrix) -> tuple[list[int], Matrix]:

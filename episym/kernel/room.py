@@ -14,6 +14,7 @@ from episym.algebra.matrices import Matrix
 from episym.kernel import levels
 from episym.kernel.problem import Problem
 from episym.kernel.region import Fact, Region
+from episym.kernel.seasons import timed
 from episym.kernel.signs import NEGATIVE, NONZERO, POSITIVE, ZERO
 from episym.kernel.steps import holds_at
 
@@ -25,7 +26,7 @@ def _tight(problem: Problem, region: Region, facts: Sequence[Fact], laws: Matrix
     system, rows = problem.system, []
     tangents = matrices.nullspace(matrices.apply(region.pull, laws), len(system.x))
     for f, mask in facts:
-        if system.kinks(f, kinds=("step", "floor")):
+        if timed(problem.ring, f) or system.kinks(f, kinds=("step", "floor")):
             return None
         if mask == NONZERO or region.shows(region.pull(f), NONZERO):
             continue

@@ -140,6 +140,10 @@ TRUE = {
     ),
 }
 FALSE = {
+    "a tie that vanishes at the end of a range": (
+        {"equations": {"s": "y*(1 - s)", "y": "-y", "z": "-z"}, "assume": ["y == 0", "a*(s - 1) == 0", "a >= 0"]},
+        at("stable", {"s": 1, "y": 0, "z": 0}),
+    ),
     "not less at all times": (TIMED, holds("2*a <= b")),
     "levels that values make": (RENEWED, holds("S + I == 1", "R0 > 1", at="endemic", values={"mu": 0})),
     "zero to the zero": (VITAL, holds("I > 0", "I^p == 1", variables=["p"], values={"p": 0})),
@@ -169,6 +173,21 @@ FALSE = {
     ),
 }
 OPEN = {
+    "an open wall that the set does not reach": (
+        {"equations": {"x": "x - 2"}},
+        {"kind": "invariant", "value": ["x > 1", "sqrt((x - 1)*(x - 3)) + 1 > 0"]},
+        "unproved",
+    ),
+    "an equilibrium allowed only before the start": (
+        {"equations": {"x": "-10*x*(1 - x)"}, "assume": ["x <= 1/4 + exp(-t)/2"]},
+        at("globally_stable", {"x": 0}),
+        "unbounded",
+    ),
+    "a field that is real on a line": (
+        {"equations": {"x": "-x", "y": "y*(1 + (-y^2)^(3/2))"}},
+        at("unstable", {"x": 0, "y": 0}),
+        "unsupported",
+    ),
     "a pole at the end of each season": (
         {"equations": {"x": "-x/(1 - mod(t, 1))"}},
         {"kind": "invariant", "value": ["x > 0"]},

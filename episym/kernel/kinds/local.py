@@ -12,6 +12,7 @@ from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.fraction import ZERO as NOUGHT
 from episym.errors import UndecidedError
+from episym.kernel.domains import realness
 from episym.kernel.dynamics import Dynamics
 from episym.kernel.figures import complex_figure, last_digit, side_figure
 from episym.kernel.levels import on_level_set
@@ -136,6 +137,14 @@ def uninfected_block(threshold: Threshold, laws: matrices.Matrix) -> matrices.Ma
     return on_level_set(block, matrices.submatrix(laws, range(len(laws)), threshold.uninfected))[1]
 
 
+def _walls(problem: Problem) -> list[Fact]:
+    """What bounds the states: the assumptions, and the conditions for a real field that the orthant does not meet."""
+    system = problem.system
+    orthant = problem.parameters.given((x, NONNEGATIVE) for x in system.x)
+    real = (fact for fact in realness(problem.ring, *system.field) if system.varies(fact[0]))
+    return [*problem.conservation.walls, *((f, m) for f, m in real if not orthant.shows(orthant.pull(f), m))]
+
+
 def stability(problem: Problem, matrix: matrices.Matrix, walls: Sequence[Fact]) -> Stable:
     """The goal that the Jacobian is stable. A witness against it must show solutions that leave within the `walls`."""
 
@@ -152,7 +161,7 @@ def frees_infected(problem: Problem) -> bool:
 
 
 def require_interior(problem: Problem, region: Region) -> None:
-    if not has_interior(problem, region, problem.conservation.walls):
+    if not has_interior(problem, region, _walls(problem)):
         message = "the states that `assume` allows may have no interior, so an unstable direction may lead out of them"
         raise UndecidedError(Reason.UNSUPPORTED, message)
 
@@ -161,7 +170,7 @@ def _linearised(problem: Problem, goal: type[Stable] | type[Unstable]) -> Meanin
     problem.system.require_autonomous()
     zeros = is_equilibrium(problem)
     matrix = on_level_set(jacobian_at(problem), problem.laws)[1] or [[NOUGHT]]  # if the laws fix every state
-    linear = stability(problem, matrix, problem.conservation.walls) if goal is Stable else goal(matrix, ("jacobian",))
+    linear = stability(problem, matrix, _walls(problem)) if goal is Stable else goal(matrix, ("jacobian",))
     meaning = plainly([*zeros, linear])
 
     def directly(region: Region, oracle: Oracle) -> None:

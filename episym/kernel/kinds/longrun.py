@@ -1,12 +1,12 @@
 """What each kind of claim about whole solutions means."""
 
 from collections.abc import Sequence
-from functools import partial
 
 from episym.algebra import matrices
 from episym.algebra.fraction import Frac, total
 from episym.errors import UndecidedError
 from episym.kernel import room
+from episym.kernel.all_times import lasts
 from episym.kernel.domains import realness
 from episym.kernel.dynamics import Dynamics, as_walls, regularity
 from episym.kernel.flow import confine, keeps
@@ -51,6 +51,7 @@ def invariant(problem: Problem) -> Meaning:
     for g, mask in walls:  # a witness on an open wall must be a limit of points of the set
         others = [(h, own if mask & ZERO else POSITIVE) for h, own in walls if h != g or own & ZERO < mask & ZERO]
         others += [(problem.ring["t"], POSITIVE)] if not mask & ZERO and timed(problem.ring, g) else []
+        others += [] if mask & ZERO else system.kinks(*(h for h, _ in walls), slots=system.moving)
         facts = [(g, ZERO), *others, *defined, *system.kinks(g, slots=system.moving), *_on_a_solution(problem, g)]
         goals.append((Sign(system.along(g), NONNEGATIVE, ("face", g)), facts))
 
@@ -284,6 +285,11 @@ def globally_stable(problem: Problem) -> Meaning:
             return room.has_interior(problem, point, faces)
         return room.enters_orthant(problem, point, normals, strictly=not problem.stated.says_disease_free)
 
+    def counts(point: Region) -> bool:
+        """Whether the other equilibrium is on the same level set, and in the state space at all times."""
+        moving = (fact for fact in elsewhere(restrictions, NONNEGATIVE) if timed(flow.ring, fact[0]))
+        return room.keeps_totals(problem, point, offset) and all(lasts(point, fact) for fact in moving)
+
     smooth = system.kinks(*system.field)
     restrictions = list(dict.fromkeys([*flow.restrictions, *problem.conservation.walls]))
     if not restrictions:
@@ -296,8 +302,7 @@ def globally_stable(problem: Problem) -> Meaning:
     # An equilibrium on the boundary counts only if the statement, as it is printed, is about all nonnegative solutions.
     boundary = NONNEGATIVE if problem.stated.says_disease_free else POSITIVE
     for mask in (POSITIVE, boundary) if is_disease_free(problem) else (POSITIVE,):
-        level = partial(room.keeps_totals, problem, offset=offset)
-        same = Sign(matrices.dot(offset, offset), ZERO, ("other-equilibrium", other), only_if=level)
+        same = Sign(matrices.dot(offset, offset), ZERO, ("other-equilibrium", other), only_if=counts)
         goals.append((same, elsewhere([*((f, ZERO) for f in system.field), *restrictions], mask)))
     return _on_attractor(flow, goals)
 
