@@ -51,6 +51,9 @@ class Expression:
             pending += (new := {arg: None for arg in term.args if arg not in seen})
             seen.update(new)
 
+    def has(self, op: str) -> bool:
+        return any(part.op == op for part in self.walk())
+
     @property
     def names(self) -> set[str]:
         return {term.data for term in self.walk() if term.op in ("name", "diff")}

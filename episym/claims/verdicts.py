@@ -98,15 +98,12 @@ def _chosen_level(problem: Problem) -> list[Fact]:
 
 def _may_vanish(context: Context, problem: Problem, domain: list[Fact]) -> list[Frac]:
     """The factors of the statement's denominators that are not shown to be nonzero."""
+    if not (factors := [f for f, mask in domain if mask == NONZERO]):
+        return []
     facts = [(f, mask) for f, mask in problem.hypotheses if mask != NONZERO and not context.system.varies(f)]
-    factors = [f for f, mask in domain if mask == NONZERO]
     region, prover = Region(context.ring, problem.values).given(facts), Prover(context.workshop.codec)
     short = region.without(poly for poly in region.facts if poly.size > 6)
-    whole = (
-        Region(context.ring, problem.fixed).given(problem.facts(Origin.ASSUMED, Origin.GIVEN, Origin.KIND))
-        if factors
-        else short
-    )
+    whole = Region(context.ring, problem.fixed).given(problem.facts(Origin.ASSUMED, Origin.GIVEN, Origin.KIND))
 
     def is_nonzero(poly: Frac) -> bool:
         with suppress(BudgetError, ZeroDivisionError), budget.limit(budget.share(0.03)):

@@ -13,7 +13,7 @@ from episym.algebra.fraction import Frac, total
 from episym.algebra.matrices import Matrix
 from episym.algebra.ring import Ring
 from episym.errors import UndecidedError
-from episym.kernel.domains import kinks
+from episym.kernel.domains import JUMPS, kinks
 from episym.kernel.levels import on_level_set
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NONZERO
@@ -43,16 +43,14 @@ def derivative(known: Region, f: Frac, motion: Motion, *, off_kinks: bool = Fals
     def rate(g: Frac) -> Frac:
         return total(ring.diff(g, slot) * motion[slot] for slot in moving)
 
-    jumps, ties = (kinks(ring, f, slots=moving, kinds=kinds) for kinds in (("step", "floor"), ("max",)))
+    jumps, ties = (kinks(ring, f, slots=moving, kinds=kinds) for kinds in (JUMPS, ("max",)))
     ties = [(gap, mask) for gap, mask in ties if not _stays_zero(known, gap, rate(gap))]
     roots = [s for s in ring.ordered(f) if ring.kind(s) == "radical" and rate(ring.atoms[s].args[0]) and not off_kinks]
+    value = rate(f)
     # Where such a root vanishes, the formula has a pole, but the function may have a derivative.
-    poles = [
-        (ring.atoms[s].args[0], NONZERO)
-        for s in roots
-        if s in rate(f).bottom.slots and not _is_nonzero(known, ring.diff(f, s))
-    ]
-    found = Derivative(rate(f), provisos=tuple(jumps), premises=tuple(poles))
+    poles = [s for s in roots if s in value.bottom.slots and not _is_nonzero(known, ring.diff(f, s))]
+    premises = tuple((ring.atoms[s].args[0], NONZERO) for s in poles)
+    found = Derivative(value, provisos=tuple(jumps), premises=premises)
     if not ties or off_kinks or _is_kinked(known, f, motion):
         return replace(found, domain=tuple(ties))
     forward, backward = _one_sided(ring, f, motion), _one_sided(ring, f, {slot: -x for slot, x in motion.items()})

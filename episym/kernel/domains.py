@@ -10,6 +10,7 @@ from episym.algebra.ring import Atom, Ring
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import NONNEGATIVE, NONZERO, POSITIVE
 
+JUMPS = ("step", "floor")
 ROUGH = ("max", "step", "radical", "log", "floor", "power")
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from episym.algebra import matrices
 from episym.algebra.fraction import Frac
 from episym.errors import UndecidedError
-from episym.kernel.domains import beyond, realness
+from episym.kernel.domains import JUMPS, beyond, inner_divisors, realness
 from episym.kernel.problem import Problem
 from episym.kernel.region import Fact, Region
 from episym.kernel.seasons import require_steady, timed
@@ -26,7 +26,7 @@ def regularity(system: System, fractions: Iterable[Frac]) -> tuple[list[Fact], l
     varying = [atom for atom in atoms if any(map(system.varies, atom.args))]
     if any(atom.kind in ("step", "floor", "root") for atom in varying):
         raise UndecidedError(Reason.DISCONTINUOUS, "the equations jump at some states, so solutions need not be unique")
-    bottoms = dict.fromkeys(f.bottom for f in (*fractions, *(arg for atom in atoms for arg in atom.args)))
+    bottoms = dict.fromkeys((*(f.bottom for f in fractions), *inner_divisors(system.ring, *fractions)))
     roots = [(atom.args[0], POSITIVE) for atom in varying if atom.kind in ("radical", "log")]
     for atom in (atom for atom in varying if atom.kind == "power"):
         roots += [
@@ -57,17 +57,15 @@ class Dynamics:
         system, ring = problem.system, problem.ring
         if not system.autonomous:  # a periodic system is autonomous once the phase counts as one more state
             require_steady(system)
-            jumps = system.kinks(*system.field, slots=system.moving, kinds=("step", "floor"))
+            jumps = system.kinks(*system.field, slots=system.moving, kinds=JUMPS)
             if jumps or problem.stated.at not in (None, "disease-free"):
                 system.require_autonomous()
         self.problem, self.system, self.ring, self.finally_require = problem, system, ring, finally_require
         problem.use_field()
         self.defined = regularity(system, system.field)[0]
-        stated, evaluate = (
-            [c for text in problem.stated.region for c in system.comparisons(text)],
-            system.evaluator(fold=True),
-        )
-        insist(all(part.op != "diff" for c in stated for side in (c.left, c.right) for part in side.walk()), _CURVED)
+        stated = [c for text in problem.stated.region for c in system.comparisons(text)]
+        insist(not any(c.left.has("diff") or c.right.has("diff") for c in stated), _CURVED)
+        evaluate = system.evaluator(fold=True)
         facts = [(evaluate(c.left) - evaluate(c.right), MASKS[c.op]) for c in stated]
         self.restrictions = [*problem.conservation.state_space, *facts]
         insist(all(system.is_affine(f) and system.varies(f) for f, _ in facts), _CURVED)

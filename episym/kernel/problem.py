@@ -131,7 +131,7 @@ class Problem(StatementBuilder):
         term = self.system.term(text)
         value, known = self.system.evaluator()(term), {*self.names, *self.system.names}
         steady = self.ring.within(value).isdisjoint(self.system.moving if self.system.states else ())
-        if not (steady and term.names <= known and all(part.op != "diff" for part in term.walk())):
+        if not (steady and term.names <= known and not term.has("diff")):
             raise ill_posed("a value may depend only on numbers and parameters")
         return value
 
@@ -170,16 +170,12 @@ class Problem(StatementBuilder):
 
     def names_state(self, comparison: WrittenRelation) -> bool:
         """Whether a relation depends on the states. One with diff may, whatever it is written in."""
-        system, sides = self.system, (comparison.left, comparison.right)
+        system = self.system
         if not comparison.names - {*system.parameters, *self.stated.variables}:
             return False
         evaluate = system.evaluator(derive=self._unknown_rate)
-        return any(
-            map(
-                system.varies,
-                (evaluate(sides[0]) - evaluate(sides[1]), *evaluate.domain.divisors, *evaluate.domain.parts),
-            )
-        )
+        gap = evaluate(comparison.left) - evaluate(comparison.right)
+        return any(map(system.varies, (gap, *evaluate.domain.divisors, *evaluate.domain.parts)))
 
     def _unknown_rate(self, f: Frac, name: str) -> Frac:
         return self.ring.apply("function", [f], 0, f"diff {name}")
@@ -216,7 +212,7 @@ class Problem(StatementBuilder):
         system, names = self.system, term.names
         for name in sorted(names - {*self.names, *system.names, "t", "R0"}):
             raise ill_posed(f"the model has no {name}")
-        if any(p.op == "diff" for cases in term.walk() if cases.op == "piecewise" for p in cases.walk()):
+        if any(part.op == "piecewise" and part.has("diff") for part in term.walk()):
             raise ill_posed("diff stands inside piecewise. State each case as a claim of its own")
         known = {"R0": self.apart(self.threshold.r0)} if self.needs_r0(names) else {}
         derive = partial(self._differentiate, self) if self._differentiate else self._unknown_rate
@@ -406,7 +402,7 @@ class Problem(StatementBuilder):
         at = self.stated.at
         assert isinstance(at, Mapping)
         insist(at.keys() == {*self.system.states}, "the point does not have one coordinate for each state")
-        if any(part.op == "diff" for text in at.values() for part in self.system.term(text).walk()):
+        if any(self.system.term(text).has("diff") for text in at.values()):
             raise ill_posed("a coordinate of the point uses diff. Write the derivative out")
         return {state: self.ring.unfold(self.read(at[state])) for state in self.system.states}
 

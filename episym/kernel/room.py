@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from flint import fmpq
 
 from episym.algebra import matrices
-from episym.algebra.fraction import Frac
+from episym.algebra.fraction import Frac, total
 from episym.algebra.matrices import Matrix
 from episym.kernel import levels
+from episym.kernel.domains import JUMPS
 from episym.kernel.problem import Problem
 from episym.kernel.region import Fact, Region
 from episym.kernel.seasons import timed
@@ -26,7 +27,7 @@ def _tight(problem: Problem, region: Region, facts: Sequence[Fact], laws: Matrix
     system, rows = problem.system, []
     tangents = matrices.nullspace(matrices.apply(region.pull, laws), len(system.x))
     for f, mask in facts:
-        if timed(problem.ring, f) or system.kinks(f, kinds=("step", "floor")):
+        if timed(problem.ring, f) or system.kinks(f, kinds=JUMPS):
             return None
         if mask == NONZERO or region.shows(region.pull(f), NONZERO):
             continue
@@ -63,20 +64,20 @@ def holds_curve(problem: Problem, point: Region, walls: Sequence[Fact], normals:
 
 def enters_orthant(problem: Problem, point: Region, normals: Matrix, *, strictly: bool) -> bool:
     """Whether the manifold with these normals has other nonnegative, or `strictly` positive, points nearby."""
-    x, tangents = problem.system.x, matrices.nullspace(normals, len(problem.system.x))
-    rows = [[tangent[i] for tangent in tangents] for i in range(len(x)) if not point.pull(x[i])]
+    x = problem.system.x
     if any(point.shows(point.pull(state), NEGATIVE) for state in x):
         return False
+    tangents, axes = matrices.nullspace(normals, len(x)), matrices.identity(len(x))
     # A coordinate may stay zero only if the manifold lies in that face, as it does if a normal says so.
-    faces = [[Frac.of(int(i == j)) for j in range(len(x))] in normals for i in range(len(x)) if not point.pull(x[i])]
-    return levels.has_direction(point, [row for row, lies in zip(rows, faces, strict=True) if strictly or not lies])
+    rising = [i for i, state in enumerate(x) if not point.pull(state) and (strictly or axes[i] not in normals)]
+    return levels.has_direction(point, [[tangent[i] for tangent in tangents] for i in rising])
 
 
 def admits_infection(problem: Problem, region: Region, walls: Sequence[Frac], infected: Sequence[int]) -> bool:
     """Whether the state space with these flat walls evidently has a point with infection near the claim's own."""
     system, laws = problem.system, problem.laws
     rows = _tight(problem, region, [(g, POSITIVE) for g in walls], laws)
-    sick = _tight(problem, region, [(sum((system.x[i] for i in infected), Frac.of(0)), POSITIVE)], laws)
+    sick = _tight(problem, region, [(total(system.x[i] for i in infected), POSITIVE)], laws)
     return bool(sick) and rows is not None and levels.has_direction(region, sick or (), rows)
 
 

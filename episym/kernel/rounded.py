@@ -16,6 +16,7 @@ from episym.algebra.matrices import Matrix, Vector
 from episym.algebra.ring import Ring
 from episym.errors import CertificateError
 from episym.kernel.codec import Codec
+from episym.kernel.domains import JUMPS
 from episym.kernel.levels import linear_relations
 from episym.kernel.proofs import EncloseStep, ProofStep
 from episym.kernel.region import Region
@@ -27,7 +28,7 @@ _BOXES = 400
 
 def krawczyk(ring: Ring, equations: Vector, box: Mapping[int, balls.Ball]) -> list[balls.Ball] | None:
     """A box that holds every zero in `box`. If it lies strictly inside, there is exactly one."""
-    if any(ring.kind(slot) in ("step", "floor") for slot in ring.within(*equations)):
+    if any(ring.kind(slot) in JUMPS for slot in ring.within(*equations)):
         return None
 
     def real(f: Frac, point: Mapping[int, balls.Ball]) -> balls.Ball:
@@ -96,7 +97,7 @@ class ZeroInBox:
     def at_most_one(self, point: Region) -> bool:
         """By the mean value theorem, equations whose interval Jacobian is nonsingular are one-to-one."""
         ring, equations = point.ring, self._at(point)
-        if any(ring.kind(slot) in ("step", "floor") for slot in ring.within(*equations)):
+        if any(ring.kind(slot) in JUMPS for slot in ring.within(*equations)):
             return False
         with balls.precision(128):
             box = {slot: arb(centre.value, digit) for slot, (centre, digit) in self.box.items()}

@@ -14,7 +14,7 @@ from episym.algebra.fraction import ZERO, Frac, total
 from episym.algebra.matrices import Matrix
 from episym.algebra.ring import Ring
 from episym.errors import UndecidedError
-from episym.kernel.domains import inner_divisors, kinks
+from episym.kernel.domains import JUMPS, inner_divisors, kinks
 from episym.kernel.system import System
 from episym.status import Reason
 
@@ -72,7 +72,7 @@ def require_uniform(ring: Ring, *fractions: Frac) -> None:
     for f in (*(f.bottom for f in fractions), *inner_divisors(ring, *fractions), *roots):
         for poly, _ in f.factors()[1]:
             steps = {slot: ring[f"phase#{slot}"] for slot in ring.within(poly) if ring.kind(slot) == "step"}
-            jumps = kinks(ring, poly, slots=[ring.slot("t")], kinds=("step", "floor"))
+            jumps = kinks(ring, poly, slots=[ring.slot("t")], kinds=JUMPS)
             if jumps and timed(ring, ring.substitute(poly, steps)):
                 raise _unsupported("a denominator or a root may tend to zero where it jumps")
 

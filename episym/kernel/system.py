@@ -15,7 +15,7 @@ from episym.algebra.ring import ARGUMENT, Ring
 from episym.algebra.terms import Domain, Evaluator, Expression
 from episym.errors import UndecidedError
 from episym.kernel import format1
-from episym.kernel.domains import ROUGH, kinks
+from episym.kernel.domains import JUMPS, ROUGH, kinks
 from episym.kernel.parsing import Texts, parsed
 from episym.kernel.region import Fact
 from episym.kernel.signs import MASKS, flip
@@ -136,7 +136,7 @@ class System:
             gap, mask = (left - right, mask) if left else (right, flip(mask))
             atoms = [self.ring.atoms[slot] for slot in self.ring.within(gap) if slot in self.ring.atoms]
             exponents = self.ring.within(*(atom.args[1] for atom in atoms if atom.kind == "power"))
-            if any(atom.kind in ("step", "floor") for atom in atoms) or self.ring.slot(ARGUMENT) in exponents:
+            if any(atom.kind in JUMPS for atom in atoms) or self.ring.slot(ARGUMENT) in exponents:
                 raise UndecidedError(
                     Reason.DISCONTINUOUS, f"a property of {name} jumps, so it does not extend to x = 0"
                 )
@@ -151,7 +151,7 @@ class System:
     def formulas(self, texts: Mapping[str, str]) -> dict[str, Frac]:
         """A formula in x for each unspecified function."""
         terms = {name: self.term(texts[name]) for name in self.ring.functions}
-        plain = all(term.names <= {"x"} and all(t.op != "call" for t in term.walk()) for term in terms.values())
+        plain = all(term.names <= {"x"} and not term.has("call") for term in terms.values())
         insist(plain, "a formula must depend on x alone")
         return {
             name: Evaluator(self.ring, {"x": self.ring[ARGUMENT]}, plain=True)(term) for name, term in terms.items()

@@ -15,6 +15,7 @@ from episym.analysis.r0.formula import Formula
 from episym.claims.decide import holds
 from episym.claims.verdicts import undecided
 from episym.errors import UndecidedError
+from episym.kernel.domains import JUMPS
 from episym.kernel.region import Fact, Region
 from episym.kernel.signs import MASKS, POSITIVE
 from episym.kernel.steps import Sign
@@ -86,7 +87,7 @@ class R0Function:
 
     def may_jump(self, slot: int) -> bool:
         """Whether a parameter chooses between cases of R0. It can then move R0 although the derivative is zero."""
-        return bool(self.study.system.kinks(self.r0, slots=[slot], kinds=("step", "floor")))
+        return bool(self.study.system.kinks(self.r0, slots=[slot], kinds=JUMPS))
 
     def text(self, f: Frac) -> str:
         if not self.is_closed(f):

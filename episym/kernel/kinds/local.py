@@ -12,11 +12,11 @@ from episym.algebra import matrices
 from episym.algebra.fraction import ONE, Frac
 from episym.algebra.fraction import ZERO as NOUGHT
 from episym.errors import UndecidedError
-from episym.kernel.domains import realness
+from episym.kernel.domains import JUMPS, realness
 from episym.kernel.dynamics import Dynamics
 from episym.kernel.figures import complex_figure, last_digit, side_figure
 from episym.kernel.levels import on_level_set
-from episym.kernel.problem import Problem
+from episym.kernel.problem import Problem, ill_posed
 from episym.kernel.region import Fact, Region
 from episym.kernel.room import has_interior, holds_curve
 from episym.kernel.rounded import Spectrum
@@ -59,20 +59,14 @@ def _within(value: Frac, digit: fmpq | None, truth: Frac, where: tuple[object, .
 
 def is_equilibrium(problem: Problem) -> list[Goal]:
     """The goals that the field vanishes at the point, and that the point does not move."""
-    ring, coordinates = problem.ring, [problem.fixed.get(i, NOUGHT) for i in problem.system.slots]
-    if (
-        problem.system.kinks(*coordinates, slots=[ring.slot("t")], kinds=("step", "floor"))
-        if timed(ring, *coordinates)
-        else ()
-    ):
-        raise UndecidedError(Reason.ILL_POSED, "the point jumps with the time")
-    resting = [
-        Sign(ring.diff(x, ring.slot("t")), ZERO, ("equilibrium", i))
-        for i, x in enumerate(coordinates)
-        if timed(ring, x)
-    ]
+    ring, resting = problem.ring, list[Goal]()
+    for i in problem.system.slots:
+        if timed(ring, x := problem.fixed.get(i, NOUGHT)):
+            if problem.system.kinks(x, slots=[ring.slot("t")], kinds=JUMPS):
+                raise ill_posed("the point jumps with the time")
+            resting.append(Sign(ring.diff(x, ring.slot("t")), ZERO, ("equilibrium", i)))
     if problem.box:
-        return [problem.rounded, *resting] if problem.scope.locates else [*resting]
+        return [problem.rounded, *resting] if problem.scope.locates else resting
     problem.use_field()
     return [*(Sign(f, ZERO, ("equilibrium", i)) for i, f in enumerate(problem.system.field)), *resting]
 

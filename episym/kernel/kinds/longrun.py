@@ -7,7 +7,7 @@ from episym.algebra.fraction import Frac, total
 from episym.errors import UndecidedError
 from episym.kernel import room
 from episym.kernel.all_times import lasts
-from episym.kernel.domains import realness
+from episym.kernel.domains import JUMPS, realness
 from episym.kernel.dynamics import Dynamics, as_walls, regularity
 from episym.kernel.flow import confine, keeps
 from episym.kernel.kinds import local
@@ -30,7 +30,7 @@ def _on_a_solution(problem: Problem, g: Frac) -> list[Fact]:
     system = problem.system
     times = problem.ring.within(g, *system.field).intersection(system.moving).difference(system.slots)
     clock = [(Frac.variable(slot), NONNEGATIVE) for slot in times]
-    return [*clock, *system.kinks(*system.field, slots=system.moving, kinds=("step", "floor"))]
+    return [*clock, *system.kinks(*system.field, slots=system.moving, kinds=JUMPS)]
 
 
 def invariant(problem: Problem) -> Meaning:
@@ -87,7 +87,7 @@ def _function(problem: Problem, text: str, *, candidate: bool) -> Frac:
 
 def lyapunov(problem: Problem) -> Meaning:
     function = _function(problem, problem.stated.value, candidate=True)
-    jumps = [slot for slot in problem.ring.within(function) if problem.ring.kind(slot) in ("step", "floor")]
+    jumps = [slot for slot in problem.ring.within(function) if problem.ring.kind(slot) in JUMPS]
     insist(not jumps, "a Lyapunov function must be continuous")
     goal = Sign(problem.system.along(function), NONPOSITIVE, ("rate",))
     if witnessed := _on_a_solution(problem, function):
