@@ -50,7 +50,7 @@ class Reason(_Key):
     AMBIGUOUS = "ambiguous"  # the equations and the hypotheses leave open which terms are new infections
     IMPORTED = "imported"  # infection arises where there is none
     SINGULAR = "singular"  # the equations are not differentiable at the disease-free state
-    POWER = "power"  # a logarithm or a symbolic power is taken at zero
+    POWER = "power"  # a logarithm is taken at zero
     DISCONTINUOUS = "discontinuous"  # the equations jump at some states
     NEGATIVE_RATE = "negative-rate"  # an entry of F or V has the wrong sign at the values
     NO_EXIT = "no-exit"  # the infected states do not empty by themselves

@@ -159,8 +159,7 @@ def _face(study: ExactModel, region: Region) -> list[Frac]:
         face = [ring.substitute(f, dict.fromkeys(study.infected, ZERO)) for f in system.field]
     except ZeroDivisionError:
         if any(ring.kind(slot) == "log" for slot in ring.within(*system.field)):
-            message = "a logarithm, or a power with a symbolic exponent, cannot be taken where the infection is zero"
-            raise UndecidedError(Reason.POWER, message) from None
+            raise UndecidedError(Reason.POWER, "a logarithm cannot be taken where the infection is zero") from None
         raise UndecidedError(
             Reason.SINGULAR, "the equations are not defined where the infected states are zero"
         ) from None

@@ -164,6 +164,8 @@ FALSE = {
     "moving point": ({"equations": {"x": "1 + cos(t)/2 - x"}}, at("equilibrium", {"x": "1 + cos(t)/2"})),
     "a total conserved at one end only": (RENEWED, at("globally_stable", "disease-free", "R0 < 1")),
     "unstable inwards": ({"equations": SADDLE, "assume": ["x + y <= 1"]}, at("stable", REST)),
+    "invaded on a weighted level": (WEIGHTED, at("globally_stable", "disease-free", "R0 > 1")),
+    "invaded on the simplex": (SHARES, at("stable", "disease-free", "R0 > 1")),
     "R0 of the level": (SIS, {"kind": "derivative", "of": "I", "value": "g*(R0 - 1)*I"}),
     "R0 is not that of S": (SIS, holds("beta*S > g", "R0 > 1")),
     "falls above threshold": (SIS, {"kind": "lyapunov", "value": "-I", "given": ["R0 > 1"]}),
