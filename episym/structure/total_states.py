@@ -49,7 +49,7 @@ def _parts(hosts: Hosts, k: int, first: int) -> frozenset[int] | None:
         except ZeroDivisionError:
             return None
         if not more:
-            whole = ring.is_zero(ring.substitute(gap, {k: total(system.x[i] for i in parts)})) and not left
+            whole = ring.is_zero(ring.substitute(gap, amount)) and not left
             return frozenset(parts) if whole and not parts.isdisjoint(hosts.uninfected) else None
         parts |= more
 

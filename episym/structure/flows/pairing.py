@@ -144,8 +144,7 @@ class _Pairing:
         for shape, column in self._columns().items():
             gains, losses = {}, {}
             for i, terms in column.items():
-                own = shape == ((i, 1),)
-                if self.expansion.linear_in(shape) is not None and own:
+                if shape == ((i, 1),):
                     parts = self._parts(i, shape, terms)
                     gains[i] = joined(p for p, side in parts if side > 0 and not all(map(self.signs.wavers, p)))
                 else:

@@ -72,8 +72,10 @@ class Directions:
 
     def leading(self, rate: Sum) -> Sum:
         """The gains of a rate, without the terms that only correct them."""
-        shapes = set(roots({*map(self.expansion.shape, rate)})) if len({*map(self.expansion.shape, rate)}) > 1 else None
-        lowest = rate if shapes is None else {m: c for m, c in rate.items() if self.expansion.shape(m) in shapes}
+        lowest, shapes = rate, {*map(self.expansion.shape, rate)}
+        if len(shapes) > 1:
+            kept = set(roots(shapes))
+            lowest = {m: c for m, c in rate.items() if self.expansion.shape(m) in kept}
         return self.having(lowest, 1) or lowest
 
     def having(self, terms: Sum, side: int) -> Sum:
